@@ -7,7 +7,7 @@ import sys
 import time
 
 from resight import demography
-from resight._bundled import DATA
+from resight._core.bundled import DATA
 
 TARGET_SECONDS = 30
 REPLICATES = 1000

@@ -10,8 +10,8 @@ from functools import partial
 from pathlib import Path
 
 import resight
-from resight._files import to_json
-from resight.jollyseber.sampling.nuts import available_cores
+from resight._core.files import to_json
+from resight.inference._compile.nuts import available_cores
 
 PILOT_DRAWS = (4, 40)
 TUNING_SHARE = 0.25

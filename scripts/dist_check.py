@@ -37,7 +37,7 @@ RESULTS = (
 READ_SHIPPED = """
 import sys, tomllib
 import resight
-from resight._bundled import MODELS
+from resight._core.bundled import MODELS
 assert resight.__file__.startswith(sys.prefix), resight.__file__
 for name in sys.argv[1:]:
     if "scenario" in tomllib.loads((MODELS / f"{name}.toml").read_text("utf-8")):

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from resight import InputError
-from resight._files import staged_directory, to_json, write_csv, write_text
+from resight._core.files import staged_directory, to_json, write_csv, write_text
 
 
 def contents(folder):

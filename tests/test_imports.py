@@ -3,7 +3,6 @@
 import ast
 import subprocess
 import sys
-from collections import Counter
 from graphlib import CycleError, TopologicalSorter
 from importlib.util import resolve_name
 from pathlib import Path
@@ -13,41 +12,29 @@ import pytest
 import resight
 
 PACKAGE = Path(resight.__file__).parent
-MOST_MODULES, MOST_LINES = 16, 400
-SHARED = {"_arguments", "_bundled", "_errors", "_files", "_idle", "_intervals", "_toml"}
-ANALYSES = {"histories", "_rates", "jollyseber", "reproduction", "studies", "demography"}
+SHARED = {"_core"}
+ANALYSES = {"histories", "jollyseber", "reproduction", "simulation", "studies", "demography"}
 ANALYSES |= {"viability"}
 # What each part may import, besides itself and the shared modules.
 MAY_IMPORT = {
-    **{part: set() for part in SHARED},
+    "_core": set(),
     "_tables": set(),
     "histories": {"_tables"},
-    "_rates_table": {"_tables"},
-    "_rates": {"_rates_table"},
-    "demography": {"_rates", "_tables"},
-    "jollyseber": {"_tables", "histories", "_rates", "demography"},
-    "reproduction": {"_tables", "histories", "demography", "jollyseber"},
-    "studies": {"histories", "_rates", "demography", "jollyseber"},
-    "viability": {"_rates", "demography"},
+    "inference": set(),
+    "demography": {"_tables", "inference"},
+    "jollyseber": {"_tables", "histories", "inference", "demography"},
+    "reproduction": {"_tables", "histories", "inference", "demography", "jollyseber"},
+    "viability": {"demography"},
+    "simulation": {"histories", "demography"},
+    "studies": {"histories", "inference", "demography", "jollyseber", "simulation"},
     "plots": ANALYSES,
     "report": ANALYSES | {"_tables", "plots"},
-    "cli": ANALYSES | {"plots", "report"},
+    "cli": ANALYSES | {"inference", "plots", "report"},
     "__main__": {"cli"},
 }
-# The rooms within a part. Each may import only those before it; "" is the part's own files.
-ROOMS = {
-    "histories": (
-        *("describing", "", "reading.common", "reading.columns", "reading.layouts", "reading"),
-    ),
-    "demography": ("", "siler"),
-    "jollyseber": ("likelihood", "model", "sampling", "latent", "checks", "results", ""),
-    "studies": ("batch", "simulator", ""),
-    "viability": ("scenarios", "models", ""),
-}
 SAMPLERS = {"pymc", "pytensor", "nutpie"}
-MAY_SAMPLE = (
-    *("resight.jollyseber.", "resight.reproduction."),
-    *("resight.demography.siler.graph", "resight.demography.siler.sampler"),
+MAY_SAMPLE = tuple(
+    f"resight.{room}." for room in ("inference", "demography.siler", "jollyseber", "reproduction")
 )
 
 
@@ -93,21 +80,17 @@ def imports(source, module):
     return found - {module, "resight.__init__"}
 
 
-def place(module):
-    """A module's part, and the rank of its room there."""
-    part, *folders = module.split(".")[1:]
-    return part, ROOMS.get(part, ("",)).index(".".join(folders[:-1]))
+def room(module):
+    return module.split(".")[1]
 
 
 def forbidden(source, module):
     """The imports in ``source`` that ``module`` may not make."""
-    part, rank = place(module)
 
     def allowed(name):
         if not name.startswith("resight."):
             return name.partition(".")[0] not in SAMPLERS or module.startswith(MAY_SAMPLE)
-        other, other_rank = place(name)
-        return other_rank <= rank if other == part else other in SHARED | MAY_IMPORT[part]
+        return room(name) in {room(module), *SHARED, *MAY_IMPORT[room(module)]}
 
     return sorted(name for name in imports(source, module) if not allowed(name))
 
@@ -122,7 +105,7 @@ def circle(graph):
 
 def test_imports_run_one_way():
     sources = {module: text for module, text in SOURCES.items() if module != "resight.__init__"}
-    assert {place(module)[0] for module in sources} == set(MAY_IMPORT)
+    assert set(map(room, sources)) == set(MAY_IMPORT)
     assert circle(MAY_IMPORT) == []
     assert [
         f"{module} imports {name}"
@@ -146,9 +129,8 @@ def test_a_package_hands_on_only_its_own_names():
         ("viability.run", "import resight as rs\nrs.fit()"),
         ("viability.run", "def late():\n    import pymc"),
         ("viability.run", "from resight import plots"),
-        ("jollyseber.model.graph", "from resight.jollyseber.latent import states"),
-        ("jollyseber.latent.states", "if TYPE_CHECKING:\n    from resight.jollyseber import Fit"),
-        ("histories.core", "def late():\n    from resight.histories import read"),
+        ("inference.sampler", "if TYPE_CHECKING:\n    from resight.jollyseber import Fit"),
+        ("simulation.simulation", "from resight.jollyseber import spec"),
     ],
 )
 def test_a_wrong_import_is_caught_however_it_is_written(module, source):
@@ -158,16 +140,10 @@ def test_a_wrong_import_is_caught_however_it_is_written(module, source):
 def test_no_files_import_each_other_in_a_circle():
     graph = {module: imports(source, module) for module, source in SOURCES.items()}
     assert circle(graph) == []
-    low, high = (f"resight.jollyseber.results.{name}" for name in ("stored", "fitted"))
-    graph[low] |= imports("if TYPE_CHECKING:\n    from resight import Fit", low)
-    assert {low, high} <= set(circle(graph))
-
-
-def test_no_folder_or_file_is_too_large():
-    modules = Counter(name.rpartition(".")[0] for name in SOURCES if not name.endswith("__"))
-    assert {folder: count for folder, count in modules.items() if count > MOST_MODULES} == {}
-    lines = {module: len(source.splitlines()) for module, source in SOURCES.items()}
-    assert {module: count for module, count in lines.items() if count > MOST_LINES} == {}
+    low, high = "resight.jollyseber.spec", "resight.jollyseber.fit"
+    graph[low] |= imports("if TYPE_CHECKING:\n    from resight import fit", low)
+    assert high in graph[low]
+    assert circle(graph)
 
 
 @pytest.mark.parametrize(

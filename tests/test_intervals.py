@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from resight._intervals import estimate, hdi, summarise
+from resight._core.intervals import estimate, hdi, summarise
 
 
 @pytest.mark.parametrize("prob", [0.75, 0.95])

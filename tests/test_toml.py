@@ -1,7 +1,7 @@
 import pytest
 
 from resight import InputError
-from resight._toml import Settings, read_toml, validate
+from resight._core.toml import Settings, read_toml, validate
 
 
 class Inner(Settings):

@@ -19,11 +19,11 @@ import pandas as pd
 from scipy.stats import binom
 
 import resight
-from resight._intervals import summarise
+from resight._core.intervals import summarise
+from resight.simulation.families import live_by_age
+from resight.simulation.life_cycle import LifeCycle
+from resight.simulation.settings import Design
 from resight.studies.batch.runner import Batch, run_tasks
-from resight.studies.simulator.families import live_by_age
-from resight.studies.simulator.life_cycle import LifeCycle
-from resight.studies.simulator.settings import Design
 from validation.marks import Marks, runner_options, study_parser
 
 LEVELS = (95, 75)

@@ -14,7 +14,7 @@ import pandas as pd
 import xarray as xr
 
 from resight import Histories
-from resight._bundled import MODELS
+from resight._core.bundled import MODELS
 
 QUANTITIES = ("abundance", "survival", "detection")
 # A child's peak memory starts at its parent's, so a bare interpreter starts JAGS and measures it.

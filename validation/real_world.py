@@ -13,8 +13,8 @@ import numpy as np
 import pandas as pd
 
 import resight
+from resight.simulation import surveys
 from resight.studies.batch.runner import run_tasks
-from resight.studies.simulator import surveys
 from validation.marks import Marks, runner_options, study_parser
 from validation.populations import POPULATIONS
 

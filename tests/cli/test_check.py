@@ -7,7 +7,7 @@ import sys
 import pytest
 
 import resight as rs
-from resight._bundled import DATA
+from resight._core.bundled import DATA
 from resight.cli import check
 from tests.histories.helpers import lines, log
 

@@ -9,7 +9,7 @@ import pytest
 
 import resight as rs
 from resight import report
-from resight._bundled import DATA
+from resight._core.bundled import DATA
 from resight.cli import main
 from tests.plots.fits import short_study
 

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import resight
-from resight.studies.simulator.bundled import EXAMPLE_LOG, EXAMPLE_SEED
+from resight.simulation.bundled import EXAMPLE_LOG, EXAMPLE_SEED
 
 
 def test_the_command_makes_the_bundled_example(cli, tmp_path):

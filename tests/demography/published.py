@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from resight import VitalRates
-from resight._bundled import DATA
+from resight._core.bundled import DATA
 from resight.demography import Siler
 
 AGES = np.arange(40)

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from resight import InputError, ModelWarning
-from resight._bundled import DATA
+from resight._core.bundled import DATA
 from resight.demography import age_at_first_birth, compare_first_birth
 
 TABLE = pd.read_csv(DATA / "tables" / "demaster1981_table1_first_birth.csv")

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from resight import DataWarning, Histories, InputError
-from resight._files import to_json
+from resight._core.files import to_json
 from resight.histories.describing.describe import describe
 from tests.histories.helpers import Reader, assert_same, lines, log, quietly
 

@@ -9,7 +9,7 @@ import pytest
 from scipy.special import expit
 
 import resight as rs
-from resight._files import to_json
+from resight._core.files import to_json
 from tests.jollyseber.cases import TINY_FIT, assert_books_are_kept, plain_study, quiet_fit, rebuilt
 from tests.jollyseber.reference import Siler
 from tests.jollyseber.structures import study_for

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from resight import ConvergenceWarning, InputError, ModelWarning, Projection, project
-from resight._files import to_json
+from resight._core.files import to_json
 from resight.plots import style
 from resight.plots import viability as plots
 from tests.viability.builders import PATOS, YOUNG, posterior

@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from scipy import stats
 from scipy.special import expit, logit
 
-from resight.jollyseber.sampling.density import unflattened
-from resight.jollyseber.sampling.progress import SILENT
+from resight.inference._compile.density import unflattened
+from resight.inference.progress import SILENT
 from resight.reproduction import females as following
 from resight.reproduction.graph import calving_density
 from resight.reproduction.kernel import Kernel

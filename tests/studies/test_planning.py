@@ -4,9 +4,9 @@ from scipy import stats
 
 import resight
 from resight import InputError
+from resight._core.seeds import derive_seed
 from resight.studies import Power
 from resight.studies.batch.runner import Batch, Outcome
-from resight.studies.batch.seeds import derive_seed
 from resight.studies.performance import tabulate
 from resight.studies.planning import declining_design
 

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from resight import ModelWarning, project
-from resight._bundled import DATA
+from resight._core.bundled import DATA
 from resight.viability import read_scenarios
 
 RISKS = ["p_decline", "p_decline_80", "p_decline_50", "p_decline_30", "p_goal"]

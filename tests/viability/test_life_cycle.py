@@ -8,7 +8,7 @@ import pytest
 
 from resight import InputError, ModelWarning, plots, project
 from resight.demography.cycle import LifeCycleDraws
-from resight.studies.simulator.life_cycle import LifeCycle
+from resight.simulation.life_cycle import LifeCycle
 from resight.viability import read_scenarios
 from tests.viability.builders import NO_CHANCE, rates_of
 

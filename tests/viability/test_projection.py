@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 from resight import ConvergenceWarning, InputError, ModelWarning, Projection, project
-from resight._files import to_json
+from resight._core.files import to_json
 from tests.viability.builders import NO_CHANCE, PATOS, YOUNG, posterior, rates_of, rise_and_fall
 
 

@@ -19,7 +19,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from resight._errors import InputError
+from resight._core.errors import InputError
 from resight._tables.findings import quoted, some
 from resight._tables.grid import Column
 from resight._tables.numbers import column_numbers, decimal_marks

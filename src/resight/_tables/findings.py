@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from resight._errors import InputError
+from resight._core.errors import InputError
 
 _LISTED_PER_KIND = 50
 FATES = ("kept", "repeat", "out_of_season", "filtered", "dropped")

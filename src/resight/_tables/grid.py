@@ -17,8 +17,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from resight._errors import InputError
-from resight._files import FORMULA_STARTS
+from resight._core.errors import InputError
+from resight._core.files import FORMULA_STARTS
 from resight._tables.limits import require_size
 from resight._tables.sheets import as_text
 from resight._tables.text import Text

@@ -1,6 +1,6 @@
 """The largest input that is read. Each limit is checked before the memory is spent."""
 
-from resight._errors import InputError
+from resight._core.errors import InputError
 
 MAX_BYTES = 2_000_000_000
 MAX_ROWS = 10_000_000

@@ -12,8 +12,8 @@ from pathlib import Path
 
 import numpy as np
 
-from resight._errors import InputError
-from resight._files import PathLike
+from resight._core.errors import InputError
+from resight._core.files import PathLike
 from resight._tables.limits import MAX_BYTES, MAX_ROWS, require_size, require_within
 from resight._tables.workbook import is_workbook
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from resight._errors import InputError
+from resight._core.errors import InputError
 from resight._tables.core import Table
 from resight._tables.findings import quoted, some
 from resight._tables.sheets import as_text

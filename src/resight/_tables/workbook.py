@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from itertools import islice
 from typing import NamedTuple
 
-from resight._errors import InputError
+from resight._core.errors import InputError
 from resight._tables.limits import MAX_BYTES, require_within
 from resight._tables.sheets import Sheet, ods_sheets, xls_sheets, xlsx_sheets
 

@@ -8,7 +8,7 @@ from importlib import import_module
 
 import typer
 
-from resight._errors import ConvergenceWarning, DataWarning, InputError, ModelWarning
+from resight._core.errors import ConvergenceWarning, DataWarning, InputError, ModelWarning
 
 _COMMANDS = (
     "run",

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from resight._files import staged_directory, to_json, write_csv, write_text
+from resight._core.files import staged_directory, to_json, write_csv, write_text
 from resight.cli.common import Json, Seed, finish
 from resight.cli.modelling import LastAge, Out, _option
 from resight.cli.reading import DataFiles, with_reading_options

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
-from resight._files import to_json
+from resight._core.files import to_json
 
 Json = Annotated[bool, typer.Option("--json", help="Print the result alone, as JSON.")]
 Seed = Annotated[

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from resight._files import staged_directory
+from resight._core.files import staged_directory
 from resight.cli.common import Json, finish, warn_of_stale
 from resight.cli.modelling import (
     Out,
@@ -27,7 +27,7 @@ def command(
     reading: dict[str, Any],
 ) -> None:
     """Estimate abundance, survival and recruitment, and save the fit."""
-    from resight.jollyseber.sampling.progress import reporting
+    from resight.inference.progress import reporting
 
     with staged_directory(out) as stage:
         fit = fit_data(data or [], reading, **fitting)

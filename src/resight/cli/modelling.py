@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from resight._files import to_json, write_csv, write_text
-from resight._idle import import_later
+from resight._core.files import to_json, write_csv, write_text
 from resight.cli.common import Seed, warn_of_stale
+from resight.inference.idle import import_later
 
 if TYPE_CHECKING:
     from resight import Fit, Histories

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from resight._errors import InputError
-from resight._files import staged_directory, write_csv
+from resight._core.errors import InputError
+from resight._core.files import staged_directory, write_csv
 from resight.cli import simulate as study
 from resight.cli.common import Json, Seed, finish
 

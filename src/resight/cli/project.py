@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from resight._errors import InputError
-from resight._files import PathLike, staged_directory, to_json, write_csv, write_text
+from resight._core.errors import InputError
+from resight._core.files import PathLike, staged_directory, to_json, write_csv, write_text
 from resight.cli.common import Json, Seed, finish, warn_of_stale
 
 if TYPE_CHECKING:

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from resight._errors import InputError
+from resight._core.errors import InputError
 from resight.cli.common import Json, finish
 
 if TYPE_CHECKING:

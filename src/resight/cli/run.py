@@ -6,9 +6,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from resight._errors import InputError
-from resight._files import staged_directory
-from resight._idle import alongside, import_later
+from resight._core.errors import InputError
+from resight._core.files import staged_directory
 from resight.cli.calving import write_calving
 from resight.cli.common import Json, finish
 from resight.cli.modelling import (
@@ -22,6 +21,7 @@ from resight.cli.modelling import (
 )
 from resight.cli.project import project_scenarios, wants_calving, write_projections
 from resight.cli.reading import DataFiles, with_reading_options
+from resight.inference.idle import import_later
 
 if TYPE_CHECKING:
     from resight import CalvingFit, Fit, Projection
@@ -42,9 +42,8 @@ def command(
     reading: dict[str, Any],
 ) -> None:
     """Read, fit, check, project and report. Without DATA, on the simulated example."""
-    from resight.jollyseber.sampling.nuts import available_cores
-    from resight.jollyseber.sampling.progress import reporting
-    from resight.studies.simulator.bundled import EXAMPLE_LOG
+    from resight.inference.progress import reporting
+    from resight.simulation.bundled import EXAMPLE_LOG
 
     cycle, calving = wants_calving(scenario), None
     if last_age is not None and not cycle:
@@ -61,8 +60,8 @@ def command(
         from resight.viability.display import side_by_side
 
         obstacle, summary = why_not_projected(fit.histories), fit.summary()
-        cores = fitting["cores"] or available_cores()
-        with reporting(True) as reporter, alongside(lambda: write_fit(fit, summary, stage), cores):
+        with reporting(True) as reporter:
+            write_fit(fit, summary, stage)
             reporter.stage("Projecting")
             projections = [] if obstacle else _project(fit, calving, scenario, out)
             summary["not_projected"] = obstacle

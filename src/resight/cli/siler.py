@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from resight._errors import InputError
+from resight._core.errors import InputError
 from resight.cli.common import Json, Seed, finish
 
 if TYPE_CHECKING:
@@ -123,7 +123,7 @@ def command(
 
 
 def _posterior_summary(posterior: SilerPosterior) -> dict[str, Any]:
-    from resight._intervals import estimate, summarise
+    from resight._core.intervals import estimate, summarise
 
     years_left = estimate(posterior.life_expectancy(posterior.min_age))
     return {
@@ -142,7 +142,7 @@ def _posterior_summary(posterior: SilerPosterior) -> dict[str, Any]:
 def _rates_summary(check: GrowthCheck) -> dict[str, Any]:
     import numpy as np
 
-    from resight._intervals import estimate
+    from resight._core.intervals import estimate
 
     return {
         "group": check.rates.group,

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
-from resight._errors import InputError
+from resight._core.errors import InputError
 from resight.cli.common import Json, Seed, finish
 
 
@@ -61,7 +61,7 @@ _LISTS = (
 
 def design_options(parameters: dict[str, Any]) -> dict[str, Any]:
     """The options of ``resight.simulate`` that the user gave, with lists parsed."""
-    from resight.studies.simulator.settings import Design
+    from resight.simulation.settings import Design
 
     given = {k: v for k, v in parameters.items() if k in Design.model_fields and v is not None}
     for name in given.keys() & _LISTS:
@@ -109,7 +109,7 @@ def command(
 
     Without options, the study resembles the 19 years of Abaco dolphins in Fearnbach et al. (2012).
     """
-    from resight.studies import simulate
+    from resight import simulate
 
     options = design_options(context.params)
     study = simulate(seed=seed, **options)

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from resight import _arguments
-from resight._errors import InputError
-from resight._rates import VitalRates
+from resight._core import arguments as _arguments
+from resight._core.errors import InputError
+from resight.demography.vital_rates import VitalRates
 
 type Floats = NDArray[np.float64]
 

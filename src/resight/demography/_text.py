@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 
 import pandas as pd
 
-from resight._rates import VitalRates
+from resight.demography.vital_rates import VitalRates
 
 
 def describe(

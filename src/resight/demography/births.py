@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from resight._errors import InputError
+from resight._core.errors import InputError
 from resight.demography._numbers import Floats, bisect, whole, within
 
 FIRST_BIRTH = 9

@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from resight._errors import InputError
-from resight._intervals import estimate
-from resight._rates import VitalRates
+from resight._core.errors import InputError
+from resight._core.intervals import estimate
 from resight.demography._numbers import Floats
 from resight.demography._text import describe, percent, source_of
 from resight.demography.matrices import leslie_long_run
+from resight.demography.vital_rates import VitalRates
 
 OLDEST = 100
 _SETTLING = 10  # years after the last first births, by when births no longer change with age

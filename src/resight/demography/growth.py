@@ -6,9 +6,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from resight._errors import InputError, ModelWarning
-from resight._intervals import estimate
-from resight._rates import VitalRates
+from resight._core.errors import InputError, ModelWarning
+from resight._core.intervals import estimate
 from resight.demography._numbers import (
     Floats,
     bisect,
@@ -22,6 +21,7 @@ from resight.demography._numbers import (
 from resight.demography._text import announce, describe, source_of
 from resight.demography.ages import OLDEST_POSSIBLE
 from resight.demography.births import FEMALE_SHARE
+from resight.demography.vital_rates import VitalRates
 
 _AXES = ("first_birth", "calving_interval", "survival", "calf_survival")
 _CLASSES = 50

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from resight._errors import InputError
+from resight._core.errors import InputError
 from resight._tables import meanings, spellings
 from resight._tables.core import MISSING, Table
 from resight._tables.findings import counted, quoted

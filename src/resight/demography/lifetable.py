@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 from scipy import special
 
-from resight._errors import InputError
+from resight._core.errors import InputError
 from resight.demography._numbers import Floats, frozen, whole_numbers, within
 from resight.demography._text import describe
 from resight.demography.ages import Ages, at_risk, deaths_by_age, from_age

@@ -12,8 +12,8 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from resight._errors import InputError, ModelWarning
-from resight._intervals import estimate
+from resight._core.errors import InputError, ModelWarning
+from resight._core.intervals import estimate
 from resight.demography._numbers import Floats, bisect, within
 
 type Maturation = Literal["variable", "exact"] | float

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from resight._errors import DataWarning, InputError
-from resight._files import PathLike
+from resight._core.errors import DataWarning, InputError
+from resight._core.files import PathLike
 from resight._tables import meanings
 from resight._tables.core import Table, name_key
 from resight._tables.findings import quoted, some

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from resight._errors import InputError
-from resight._files import PathLike
+from resight._core.errors import InputError
+from resight._core.files import PathLike
 from resight._tables.findings import counted
 from resight.histories.biographies import Biographies
 from resight.histories.data import HistoryData

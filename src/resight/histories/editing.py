@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from resight._errors import InputError
+from resight._core.errors import InputError
 from resight._tables.findings import counted, quoted, some
 from resight.histories.data import HistoryData, last_true
 from resight.histories.surveys import matched, subset

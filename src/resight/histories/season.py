@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from resight._errors import InputError
+from resight._core.errors import InputError
 
 type Days = NDArray[np.datetime64]
 

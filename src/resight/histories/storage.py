@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from resight._errors import InputError
+from resight._core.errors import InputError
 from resight.histories.core import Histories
 from resight.histories.provenance import Provenance
 from resight.histories.surveys import Surveys, build_surveys

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from resight._errors import InputError
+from resight._core.errors import InputError
 from resight.histories.biographies import Biographies
 from resight.histories.data import HistoryData, last_true
 from resight.histories.surveys import Surveys, build_surveys, pooled

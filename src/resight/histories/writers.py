@@ -12,8 +12,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from resight._errors import DataWarning, InputError
-from resight._files import PathLike, write_csv, write_text
+from resight._core.errors import DataWarning, InputError
+from resight._core.files import PathLike, write_csv, write_text
 from resight._tables.grid import trim
 from resight._tables.limits import YEARS
 from resight.histories.conventions import (

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
-from resight._errors import InputError
-from resight._files import PathLike
+from resight._core.errors import InputError
+from resight._core.files import PathLike
 from resight.histories import Histories
 from resight.jollyseber.model.covariates import CovariateSource
 from resight.jollyseber.model.design import Design, make_design
-from resight.jollyseber.model.spec import DEFAULT, ModelSpec
 from resight.jollyseber.results import assembly
+from resight.jollyseber.spec import DEFAULT, ModelSpec
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -39,7 +39,7 @@ def build_model(
 
 
 def design_behind(model: Any, histories: Histories, options_given: bool) -> Design:
-    from resight.jollyseber.likelihood.op import study_behind
+    from resight.inference.op import study_behind
 
     design = study_behind(model)
     if design is None or design.histories is not histories:

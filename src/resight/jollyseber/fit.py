@@ -4,38 +4,46 @@ from __future__ import annotations
 
 import warnings
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from resight._errors import ConvergenceWarning, ModelWarning
-from resight._files import PathLike
-from resight._idle import import_later
+from resight._core.errors import ConvergenceWarning, ModelWarning
+from resight._core.files import PathLike
 from resight.histories import Histories
+from resight.inference.convergence import measure
+from resight.inference.idle import import_later
+from resight.inference.progress import Reporter, reporting
+from resight.inference.sampler import SamplerSettings, probability, rounds, sampler_settings
+from resight.jollyseber.checks.chains import watched
 from resight.jollyseber.checks.diagnosis import diagnose, near_augmentation
-from resight.jollyseber.checks.mixing import measure_mixing
 from resight.jollyseber.checks.overdispersion import estimate_c_hat
 from resight.jollyseber.checks.replicates import replicate_studies
+from resight.jollyseber.density import density_of, usual_accept
 from resight.jollyseber.extending import design_behind
 from resight.jollyseber.latent.census import take_census
 from resight.jollyseber.latent.components import Components
 from resight.jollyseber.model.covariates import CovariateSource
 from resight.jollyseber.model.design import Design, make_design, require_enough
-from resight.jollyseber.model.spec import DEFAULT, ModelSpec
+from resight.jollyseber.ordering import has_clusters, largest_first
 from resight.jollyseber.results.assembly import assemble
 from resight.jollyseber.results.fitted import Fit
-from resight.jollyseber.sampling.compiling import density_of
-from resight.jollyseber.sampling.plan import Plan, make_plan, probability, rounds, usual_accept
-from resight.jollyseber.sampling.progress import Reporter, reporting
+from resight.jollyseber.spec import DEFAULT, ModelSpec
 
 if TYPE_CHECKING:
     import pymc as pm
 
 
 def _steps(
-    design: Design, extended: Any, plan: Plan, threshold: float | None, reporter: Reporter
+    design: Design,
+    extended: Any,
+    plan: SamplerSettings,
+    threshold: float | None,
+    reporter: Reporter,
 ) -> Fit:
     """A whole fit."""
-    density = density_of(design, extended, reporter, plan.cores)
-    for number, (chains, sampler) in enumerate(rounds(density, plan, reporter)):
+    density = density_of(design, extended, reporter)
+    tidy = partial(largest_first, density=density) if has_clusters(density) else None
+    for number, (chains, sampler) in enumerate(rounds(density, plan, reporter, tidy)):
         reporter.stage("Checking the fit")
         rates = Components(density.expand(chains.points.reshape(-1, density.size)), design)
         studies = replicate_studies(rates, plan.generator(1), plan.cores)
@@ -51,7 +59,7 @@ def _steps(
             larger = replace(design, augmentation=4 * design.augmentation)
             return _steps(larger, extended, plan, threshold, reporter)
 
-        mixing = measure_mixing(census, design, chains.diverging)
+        mixing = measure(watched(census, design), chains.diverging)
         settings = {"seed": plan.seed, "extended": extended is not None, "sampler": sampler}
         if mixing.clean:
             break
@@ -136,7 +144,7 @@ def fit(
     stored = 3 * histories.occasions * design.spec.clusters * design.groups
     if target_accept is None:
         target_accept = usual_accept(design)
-    plan = make_plan(seed, chains, draws, tune, target_accept, cores, values_per_draw=stored)
+    plan = sampler_settings(seed, chains, draws, tune, target_accept, cores, values_per_draw=stored)
     import_later("arviz_stats.base")
     with reporting(progress) as reporter:
         result = _steps(design, extended, plan, threshold, reporter)

@@ -5,16 +5,16 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from resight._arguments import generator, whole
-from resight._files import PathLike
+from resight._core.arguments import generator, whole
+from resight._core.files import PathLike
 from resight.histories import Histories
 from resight.jollyseber.checks import replicates
 from resight.jollyseber.latent.components import Components
 from resight.jollyseber.latent.rates import expected_rates
 from resight.jollyseber.model.design import Design, make_design
 from resight.jollyseber.model.inputs import INPUT_DIMS
-from resight.jollyseber.model.spec import DEFAULT, ModelSpec
 from resight.jollyseber.results import assembly
+from resight.jollyseber.spec import DEFAULT, ModelSpec
 
 
 def prior_predictive(

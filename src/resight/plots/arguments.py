@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from resight._errors import InputError
+from resight._core.errors import InputError
 from resight.histories import Histories
 
 if TYPE_CHECKING:

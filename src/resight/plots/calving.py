@@ -9,8 +9,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from resight._errors import InputError
-from resight._intervals import summarise
+from resight._core.errors import InputError
+from resight._core.intervals import summarise
 from resight.plots import style
 
 if TYPE_CHECKING:

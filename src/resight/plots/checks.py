@@ -8,8 +8,8 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from resight._errors import InputError
-from resight._intervals import summarise
+from resight._core.errors import InputError
+from resight._core.intervals import summarise
 from resight.plots import style
 from resight.plots.arguments import require_intervals
 from resight.plots.occasions import Occasions

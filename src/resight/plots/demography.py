@@ -8,8 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 from numpy.typing import NDArray
 
-from resight._errors import InputError
-from resight._intervals import summarise
+from resight._core.errors import InputError
+from resight._core.intervals import summarise
 from resight.demography import (
     FirstBirth,
     GrowthGrid,

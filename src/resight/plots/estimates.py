@@ -12,7 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from resight._errors import InputError
+from resight._core.errors import InputError
 from resight.plots import style
 from resight.plots.arguments import groups_of, one_group, require_fit, require_intervals
 from resight.plots.occasions import Occasions

@@ -5,7 +5,7 @@ from typing import Any
 from matplotlib.axes import Axes
 from matplotlib.patches import Circle
 
-from resight._errors import InputError
+from resight._core.errors import InputError
 from resight.demography.cycle import QUANTITIES, LifeCycleDraws
 from resight.plots import style
 from resight.viability import Projection

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from resight._errors import InputError
+from resight._core.errors import InputError
 from resight.plots import style
 from resight.plots.arguments import require_fit
 from resight.plots.estimates import finish, mark_truth, whiskers

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from resight._errors import InputError
+from resight._core.errors import InputError
 from resight.histories import Histories
 from resight.plots import style
 from resight.plots.arguments import histories_of

@@ -10,7 +10,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from resight._errors import InputError
+from resight._core.errors import InputError
 from resight.plots import style
 from resight.viability.limits import BycatchLimit
 from resight.viability.projection import Projection

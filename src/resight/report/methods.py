@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from resight.histories.reading.common.options import flag
-from resight.jollyseber.model.spec import priors_of
+from resight.jollyseber.spec import priors_of
 from resight.plots.occasions import Occasions
 from resight.report.words import interval, listed, span
 

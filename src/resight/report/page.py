@@ -11,8 +11,8 @@ from typing import Any
 import jinja2
 from markupsafe import escape
 
-from resight._errors import InputError
-from resight._files import PathLike, write_text
+from resight._core.errors import InputError
+from resight._core.files import PathLike, write_text
 from resight.demography.cycle import QUANTITIES, SOURCES
 from resight.jollyseber import Fit
 from resight.jollyseber.checks import diagnosis

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from resight._tables.findings import counted
-from resight.jollyseber.checks.mixing import Mixing
+from resight.inference.convergence import Convergence
 from resight.reproduction.females import Females, Flags, observed_intervals
 from resight.reproduction.kernel import Array
 from resight.reproduction.rates import years_waiting
@@ -28,7 +28,7 @@ _MISFITS = {
 }
 
 
-def mixing_of(draws: Mapping[str, Array], diverging: Flags) -> Mixing:
+def mixing_of(draws: Mapping[str, Array], diverging: Flags) -> Convergence:
     """R-hat and effective size of every quantity. ``diverging`` is by chain."""
     from arviz_stats.base import array_stats
 
@@ -39,7 +39,9 @@ def mixing_of(draws: Mapping[str, Array], diverging: Flags) -> Mixing:
         rhat = np.nan_to_num(array_stats.rhat(by_chain), nan=999).clip(max=999)
         ess = np.nan_to_num(array_stats.ess(by_chain, method="bulk"))
     worst = names[rhat.argmax()], names[ess.argmin()]
-    return Mixing(float(rhat.max()), float(ess.min()), *worst, int(diverging.sum()), diverging.size)
+    return Convergence(
+        float(rhat.max()), float(ess.min()), *worst, int(diverging.sum()), diverging.size
+    )
 
 
 def why_no_first_birth(females: Females, draws: Mapping[str, Array]) -> str | None:
@@ -100,7 +102,7 @@ def _long_waits(females: Females, chance: Array) -> Iterator[str]:
 
 
 def doubts(
-    females: Females, draws: Mapping[str, Array], mixing: Mixing, checks: Mapping[str, float]
+    females: Females, draws: Mapping[str, Array], mixing: Convergence, checks: Mapping[str, float]
 ) -> Iterator[str]:
     """Each doubt, with what to do next."""
     if not mixing.converged:

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from resight._arguments import whole
-from resight._errors import InputError
+from resight._core.arguments import whole
+from resight._core.errors import InputError
 from resight._tables.findings import counted, quoted
 from resight.histories import Histories
 from resight.histories.data import last_true

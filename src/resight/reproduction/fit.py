@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from resight._errors import ConvergenceWarning, ModelWarning
-from resight._files import to_json
+from resight._core.errors import ConvergenceWarning, ModelWarning
+from resight._core.files import to_json
 from resight.histories import Histories
-from resight.jollyseber.sampling.plan import make_plan, rounds
-from resight.jollyseber.sampling.progress import reporting
+from resight.inference.progress import reporting
+from resight.inference.sampler import rounds, sampler_settings
 from resight.reproduction.demaster import demaster
 from resight.reproduction.doubts import doubts, mixing_of, weakness, why_no_first_birth
 from resight.reproduction.females import Females, follow, observed_intervals
@@ -55,7 +55,7 @@ def calving(
     """
     females = follow(histories, last_age)
     stored = 12 * len(females.years)
-    plan = make_plan(seed, chains, draws, tune, target_accept, cores, values_per_draw=stored)
+    plan = sampler_settings(seed, chains, draws, tune, target_accept, cores, values_per_draw=stored)
     with reporting(progress) as reporter:
         density = calving_density(females, reporter)
         for run, sampler in rounds(density, plan, reporter):

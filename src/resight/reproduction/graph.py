@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from resight.jollyseber.sampling.compiling import recipe_for
-from resight.jollyseber.sampling.density import Density, bind
-from resight.jollyseber.sampling.progress import Reporter
+from resight.inference._compile.cache import recipe_for
+from resight.inference._compile.density import Density, bind
+from resight.inference.progress import Reporter
 from resight.reproduction.females import Females
 from resight.reproduction.kernel import Kernel
 
@@ -38,7 +38,7 @@ def _build(kernel: Kernel, sizes: dict[str, int], arrays: dict[str, Any]) -> Any
     import pytensor
     import pytensor.tensor as pt
 
-    from resight.jollyseber.likelihood.op import Likelihood
+    from resight.inference.op import Likelihood
 
     data = {name: pytensor.shared(values, name=name) for name, values in arrays.items()}
 

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import expit, logit
 
-from resight._errors import InputError
+from resight._core.errors import InputError
 from resight.demography.cycle import OLDEST, LifeCycleDraws, mean_interval
 from resight.histories import Histories
 from resight.jollyseber import Fit, ModelSpec

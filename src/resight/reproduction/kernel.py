@@ -19,7 +19,7 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
-from resight.jollyseber.likelihood import machine
+from resight.inference._compile import jit
 from resight.reproduction.females import Females, Indices
 
 type Array = NDArray[np.float64]
@@ -42,7 +42,7 @@ class _Memory(NamedTuple):
     odds: int  # how many classes there are
 
 
-@machine.inner
+@jit.inner
 def _fill(flat: Any, memory: Any) -> None:
     starts, classes, table = memory.starts, memory.classes, memory.table
     rows, years = classes.shape
@@ -65,7 +65,7 @@ def _fill(flat: Any, memory: Any) -> None:
             unseen += 1 - survival + survival * chance * calving
 
 
-@machine.inner
+@jit.inner
 def _sum_stretches(flat: Any, gradient: Any, memory: Any) -> float:
     starts, origins, table, slopes = memory.starts, memory.origins, memory.table, memory.slopes
     paths, years, total = memory.paths, memory.classes.shape[1], 0.0
@@ -96,7 +96,7 @@ def _sum_stretches(flat: Any, gradient: Any, memory: Any) -> float:
     return total
 
 
-@machine.inner
+@jit.inner
 def _pull(flat: Any, gradient: Any, memory: Any) -> None:
     """The steps of `_fill` in reverse. It leaves the slopes cleared."""
     starts, classes, table, slopes = memory.starts, memory.classes, memory.table, memory.slopes
@@ -206,16 +206,16 @@ class Kernel:
 
     @cached_property
     def _packed(self) -> Indices:
-        return machine.packed(self._memory)
+        return jit.packed(self._memory)
 
     @cached_property
     def addresses(self) -> tuple[int, int]:
         """Of the C function, and of its last argument."""
-        kinds = numba.float64, machine.DOUBLES, machine.DOUBLES, machine.pointer_to(self._memory)
-        return machine.c_function(_evaluate, *kinds).address, self._packed.ctypes.data
+        kinds = numba.float64, jit.DOUBLES, jit.DOUBLES, jit.pointer_to(self._memory)
+        return jit.c_function(_evaluate, *kinds).address, self._packed.ctypes.data
 
     def __call__(self, flat: Array) -> tuple[float, Array]:
         """The stretches' part of the log likelihood, and its gradient."""
         gradient = np.empty(self._memory.odds + 3 * len(self.females.years) + 1)
         flat = np.ascontiguousarray(flat, np.float64).reshape(gradient.shape)
-        return machine.call(*self.addresses, flat, gradient), gradient
+        return jit.call(*self.addresses, flat, gradient), gradient

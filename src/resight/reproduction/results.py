@@ -13,9 +13,9 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from resight._errors import InputError
-from resight._files import PathLike
-from resight._intervals import estimate, summarise
+from resight._core.errors import InputError
+from resight._core.files import PathLike
+from resight._core.intervals import estimate, summarise
 from resight.jollyseber.checks.diagnosis import Diagnosis, bulleted
 from resight.jollyseber.results.storage import write_tree
 

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any
 
 from pydantic import Field
 
-from resight._files import PathLike
-from resight._toml import Settings, validate
-from resight.jollyseber.model.spec import DEFAULT, ModelSpec
+from resight._core.files import PathLike
+from resight._core.toml import Settings, validate
+from resight.jollyseber.spec import DEFAULT, ModelSpec
 from resight.studies.batch.store import format_of
 
 if TYPE_CHECKING:

@@ -10,16 +10,16 @@ import numpy as np
 from pydantic import Field
 from scipy.optimize import brentq
 
-from resight._errors import InputError
-from resight._files import PathLike
-from resight._toml import Settings, validate
-from resight.jollyseber.model.spec import ModelSpec
+from resight._core.errors import InputError
+from resight._core.files import PathLike
+from resight._core.seeds import derive_seed
+from resight._core.toml import Settings, validate
+from resight.jollyseber.spec import ModelSpec
+from resight.simulation.settings import MAX_YEARS, USUAL_SURVEYS, Design
+from resight.simulation.simulation import run_design
 from resight.studies.batch.runner import run_tasks
-from resight.studies.batch.seeds import derive_seed
 from resight.studies.fit_settings import Fitting
 from resight.studies.performance import Power, tabulate
-from resight.studies.simulator.settings import MAX_YEARS, USUAL_SURVEYS, Design
-from resight.studies.simulator.simulation import run_design
 
 # With the simulator's usual survival of 0.945, this keeps a population steady.
 _STEADY_RECRUITMENT = 0.055

@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from resight._errors import ConvergenceWarning, InputError, ModelWarning
-from resight._files import PathLike
+from resight._core.errors import ConvergenceWarning, InputError, ModelWarning
+from resight._core.files import PathLike
 from resight.histories.core import Histories
 from resight.jollyseber import Fit, ModelSpec, load
 from resight.jollyseber.model.covariates import CovariateSource

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from resight._errors import InputError
-from resight._rates import VitalRates
+from resight._core.errors import InputError
+from resight.demography.vital_rates import VitalRates
 from resight.viability.scenarios.settings import Scenario
 
 _FEWEST_TO_HALVE = 8

@@ -10,11 +10,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from resight._errors import InputError
-from resight._rates import VitalRates
-from resight._toml import validate
+from resight._core.errors import InputError
+from resight._core.toml import validate
 from resight.demography._numbers import within
 from resight.demography._text import percent
+from resight.demography.vital_rates import VitalRates
 from resight.viability.scenarios.settings import MOST_ANIMALS, Goal, RemovalRule
 
 _Z_80 = 0.842

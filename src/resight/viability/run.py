@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from resight._errors import ConvergenceWarning, ModelWarning
-from resight._intervals import summarise
+from resight._core.errors import ConvergenceWarning, ModelWarning
+from resight._core.intervals import summarise
 from resight.demography._text import percent
 from resight.demography.cycle import LifeCycleDraws
 from resight.demography.siler.draws import SilerDraws

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from resight._errors import InputError
-from resight._files import PathLike
-from resight._rates import VitalRates
-from resight._toml import validate
+from resight._core.errors import InputError
+from resight._core.files import PathLike
+from resight._core.toml import validate
 from resight.demography._numbers import chosen_seed
 from resight.demography.cycle import LifeCycleDraws
 from resight.demography.siler.draws import SilerDraws
+from resight.demography.vital_rates import VitalRates
 from resight.viability.draws import averaged, deal, select
 from resight.viability.models.ages import age_population
 from resight.viability.models.cycle import cycle_population, within

@@ -4,7 +4,7 @@ import pytest
 from scipy import stats
 
 from resight import DataWarning, Histories, InputError
-from resight._bundled import DATA
+from resight._core.bundled import DATA
 from resight.histories.describing.goodness import independence, pool
 from tests.histories.helpers import lines, log, quietly
 

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 import resight as rs
+from resight.inference._compile.density import unflattened
+from resight.jollyseber.density import density_of
 from resight.jollyseber.latent.components import Components
 from resight.jollyseber.model.design import Design, make_design
-from resight.jollyseber.sampling.compiling import density_of
-from resight.jollyseber.sampling.density import unflattened
 from tests.jollyseber.frozen import FOLDER, RELEASE, histories_of
 
 EXACT = {"rel": 0, "abs": 1e-9}

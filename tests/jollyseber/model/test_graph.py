@@ -10,10 +10,10 @@ from scipy import stats
 from scipy.special import expit, logit, softmax
 
 import resight as rs
+from resight.inference._compile.graph import outputs_of
+from resight.jollyseber.density import density_of
 from resight.jollyseber.model.inputs import _waves, data_of
-from resight.jollyseber.model.spec import PRESETS
-from resight.jollyseber.sampling.compiling import density_of
-from resight.jollyseber.sampling.recipe import outputs_of
+from resight.jollyseber.spec import PRESETS
 from tests.jollyseber.cases import quiet_fit
 from tests.jollyseber.reference import Classes, Siler, World, records_of, unaged_shares
 from tests.jollyseber.structures import by_pytensor, design_for, random_point, study_for

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import resight as rs
-from resight.jollyseber.model.priors import Prior
-from resight.jollyseber.model.spec import PRESETS, priors_of
+from resight.jollyseber.priors import Prior
+from resight.jollyseber.spec import PRESETS, priors_of
 
 FROZEN = Path(__file__).parents[1] / "model-format-1.toml"
 FROZEN_2 = FROZEN.with_name("model-format-2.toml")

@@ -6,7 +6,7 @@ from scipy import stats
 from scipy.special import expit
 
 import resight as rs
-from resight._files import to_json
+from resight._core.files import to_json
 from tests.jollyseber.cases import TINY_FIT, assert_frequencies, quiet_fit
 
 TABLES = ("abundance", "rates", "averages", "animals", "parameters", "checks")

@@ -7,7 +7,7 @@ import pytest
 import xarray as xr
 
 import resight as rs
-from resight._files import to_json
+from resight._core.files import to_json
 from tests.jollyseber.frozen import FOLDER, RELEASE
 
 

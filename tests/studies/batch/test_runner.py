@@ -15,9 +15,9 @@ import pytest
 
 import resight
 from resight import InputError
+from resight._core.seeds import derive_seed
 from resight.studies.batch import workers
 from resight.studies.batch.runner import run_tasks
-from resight.studies.batch.seeds import derive_seed
 from resight.studies.batch.store import fingerprint
 from tests.studies.tasks import die_once, draw, hang_once
 

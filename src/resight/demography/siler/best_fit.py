@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import optimize
 
-from resight._errors import ConvergenceWarning, ModelWarning
+from resight._core.errors import ConvergenceWarning, ModelWarning
 from resight.demography._numbers import Floats
 from resight.demography._text import announce, describe, landmark_ages
 from resight.demography.reading import AgesLike, as_ages

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from resight._errors import InputError, ModelWarning
+from resight._core.errors import InputError, ModelWarning
 from resight.demography._numbers import Floats, chosen_seed, frozen, number, whole, whole_numbers
 from resight.demography._text import announce, describe, landmark_ages
 from resight.demography.ages import OLDEST_POSSIBLE

@@ -4,11 +4,11 @@ import warnings
 
 import numpy as np
 
-from resight._errors import InputError, ModelWarning
-from resight._rates import VitalRates
+from resight._core.errors import InputError, ModelWarning
 from resight.demography._numbers import Floats, bisect, require_rates, whole
 from resight.demography.siler import formulas
 from resight.demography.siler.draws import SilerDraws
+from resight.demography.vital_rates import VitalRates
 
 INDIAN_RIVER_FEMALES = formulas.Siler(0.19349, 0.0, 0.00643, 0.32336, 0.13110)
 """The maximum-likelihood curve at r = 0 for the females of Stolen & Barlow (2003)."""

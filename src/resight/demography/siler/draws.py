@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from resight._errors import InputError
-from resight._intervals import estimate, summarise
-from resight._rates import VitalRates
+from resight._core.errors import InputError
+from resight._core.intervals import estimate, summarise
 from resight.demography._numbers import Floats, whole
 from resight.demography._text import describe, landmark_ages, source_of
 from resight.demography.siler import formulas
+from resight.demography.vital_rates import VitalRates
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)

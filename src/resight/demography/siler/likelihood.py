@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from resight._errors import InputError
+from resight._core.errors import InputError
 from resight.demography._numbers import Floats, number, whole
 from resight.demography.ages import OLDEST_POSSIBLE, Ages, at_risk, deaths_by_age, from_age
 from resight.demography.siler import formulas

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from resight._errors import InputError
+from resight._core.errors import InputError
 from resight.demography._numbers import Floats, whole, whole_numbers, within
 from resight.demography.births import FEMALE_SHARE, calving_schedule
 

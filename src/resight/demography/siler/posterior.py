@@ -8,15 +8,15 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from resight._errors import ConvergenceWarning, InputError, ModelWarning
-from resight._intervals import estimate, summarise
-from resight._rates import VitalRates
+from resight._core.errors import ConvergenceWarning, InputError, ModelWarning
+from resight._core.intervals import estimate, summarise
 from resight.demography._numbers import Floats, chosen_seed, frozen, require_rates, whole
 from resight.demography._text import announce, describe
 from resight.demography.reading import AgesLike, as_ages
 from resight.demography.siler.draws import SilerDraws
 from resight.demography.siler.formulas import Siler
 from resight.demography.siler.likelihood import LARGEST_R, Sample, check_r
+from resight.demography.vital_rates import VitalRates
 
 if TYPE_CHECKING:
     import xarray as xr

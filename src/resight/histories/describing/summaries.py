@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from resight._errors import DataWarning, InputError
+from resight._core.errors import DataWarning, InputError
 from resight._tables.findings import counted
 from resight.histories.describing.goodness import recaptures
 

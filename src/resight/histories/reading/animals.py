@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from resight._errors import InputError
+from resight._core.errors import InputError
 from resight._tables.core import Table
 from resight._tables.findings import Findings, counted, quoted, some
 from resight._tables.limits import YEARS

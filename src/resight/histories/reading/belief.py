@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from resight._errors import InputError
+from resight._core.errors import InputError
 from resight._tables.findings import Findings, counted, quoted, some
 from resight.histories.core import MIN_OCCASIONS, fitting_faults, has_recaptures
 from resight.histories.reading.columns.lists import shape

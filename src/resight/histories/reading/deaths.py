@@ -9,7 +9,7 @@ from bisect import bisect_right
 
 import numpy as np
 
-from resight._errors import InputError
+from resight._core.errors import InputError
 from resight._tables.findings import Findings, counted, quoted, some
 from resight._tables.limits import YEARS
 from resight.histories.reading.columns.deaths import Death

@@ -6,7 +6,7 @@ from itertools import groupby, pairwise
 
 import numpy as np
 
-from resight._errors import InputError
+from resight._core.errors import InputError
 from resight._tables.findings import Findings, quoted, some
 from resight._tables.limits import MAX_OCCASIONS, YEARS, require_within
 from resight.histories.reading.common.draft import Draft

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from resight._errors import DataWarning, InputError
+from resight._core.errors import DataWarning, InputError
 from resight._tables.findings import FATES, Findings
 from resight._tables.table import Source
 from resight.histories.core import Histories

@@ -7,8 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from resight._bundled import EXAMPLES
-from resight._errors import InputError
+from resight._core.bundled import EXAMPLES
+from resight._core.errors import InputError
 from resight._tables import where
 from resight._tables.core import Table
 from resight._tables.findings import Findings, quoted

@@ -11,15 +11,15 @@ from resight.histories.core import MIN_OCCASIONS
 from resight.histories.describing.closure import closure_test
 from resight.histories.describing.goodness import CRITICAL_Z
 from resight.histories.reading.columns.fields import UNKNOWN_GROUP
-from resight.jollyseber.checks.mixing import (
+from resight.inference.convergence import (
     CLEAN_RHAT,
     LEAST_ESS,
     MOST_DIVERGENT,
     WORST_RHAT,
-    Mixing,
+    Convergence,
 )
+from resight.jollyseber import windows
 from resight.jollyseber.latent.census import Census
-from resight.jollyseber.model import windows
 from resight.jollyseber.model.design import Design
 
 _LONG_RUN = 32_000  # transitions; a longer run seldom mends what this many leave
@@ -95,7 +95,9 @@ def spread(abundance: NDArray[Any]) -> NDArray[np.float64]:
     return upper / np.maximum(lower, 1)
 
 
-def diagnose(census: Census, design: Design, mixing: Mixing, target_accept: float) -> Diagnosis:
+def diagnose(
+    census: Census, design: Design, mixing: Convergence, target_accept: float
+) -> Diagnosis:
     """Put every doubt about a fit into words."""
     reached = near_augmentation(census, design)
     weak = _weak_abundance(census, design)
@@ -150,7 +152,7 @@ def diagnose(census: Census, design: Design, mixing: Mixing, target_accept: floa
     )
 
 
-def _sampler_doubts(mixing: Mixing, design: Design, target_accept: float) -> list[str]:
+def _sampler_doubts(mixing: Convergence, design: Design, target_accept: float) -> list[str]:
     simpler = "--model time" if design.spec.clusters > 1 else "--model constant"
     if design.spec.surveys:
         simpler = "--model robust-constant" if design.spec.clusters > 1 else 'away = "none"'

@@ -11,11 +11,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from resight.histories import Histories
+from resight.inference._compile.jit import compiled, inlined, inner
 from resight.jollyseber.checks.surveys import times_identified
 from resight.jollyseber.latent import residents
 from resight.jollyseber.latent.components import Components
 from resight.jollyseber.likelihood import engine
-from resight.jollyseber.likelihood.machine import compiled, inlined, inner
 from resight.jollyseber.likelihood.process import TINY, Array, Life
 from resight.jollyseber.model.design import Design
 

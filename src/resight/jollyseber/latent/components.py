@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import expit
 
+from resight.jollyseber._fast.segments import Rates
 from resight.jollyseber.likelihood import engine
 from resight.jollyseber.likelihood.process import AWAY, HERE, TINY, Array, Life
-from resight.jollyseber.likelihood.table import Rates
 from resight.jollyseber.model.design import Design
 from resight.jollyseber.model.inputs import INPUT_DIMS, kernel_rates, rate_data
 

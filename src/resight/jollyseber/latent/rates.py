@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import expit
 
-from resight._rates import LARGEST
+from resight.demography.vital_rates import LARGEST
 from resight.jollyseber.latent.components import Components
 from resight.jollyseber.likelihood.process import TINY, Array
 

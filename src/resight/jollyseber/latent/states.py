@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from resight.inference._compile.jit import compiled
+from resight.jollyseber._fast.unique import VISITOR
 from resight.jollyseber.latent.components import Components
 from resight.jollyseber.likelihood import engine
 from resight.jollyseber.likelihood.inclusion import draw_inclusion
-from resight.jollyseber.likelihood.machine import compiled
-from resight.jollyseber.likelihood.pooling import VISITOR
 from resight.jollyseber.likelihood.process import STATES, TINY, Array, Indices
 
 IDENTIFIED = STATES  # where the engine's counts hold those identified

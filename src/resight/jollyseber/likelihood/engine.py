@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from resight.inference._compile.jit import compiled, inlined, inner
 from resight.jollyseber.likelihood import process
-from resight.jollyseber.likelihood.machine import compiled, inlined, inner
 from resight.jollyseber.likelihood.process import (
     AWAY,
     GONE,

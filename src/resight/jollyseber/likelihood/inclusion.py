@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy.special import betainc, betaincinv
 
-from resight.jollyseber.likelihood.machine import inner
+from resight.inference._compile.jit import inner
 from resight.jollyseber.likelihood.process import TINY, Array
 
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from resight._errors import InputError
+from resight._core.errors import InputError
 from resight.histories import Histories
-from resight.jollyseber.model.spec import Survival
+from resight.jollyseber.spec import Survival
 
 type Indices = NDArray[np.int64]
 

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from resight._errors import InputError
-from resight._files import PathLike
+from resight._core.errors import InputError
+from resight._core.files import PathLike
 from resight._tables.spellings import plain_date, without_time
 from resight._tables.table import Table, name_key, read_table
 

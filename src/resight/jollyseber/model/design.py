@@ -9,18 +9,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from resight._arguments import whole
-from resight._errors import InputError
+from resight._core.arguments import whole
+from resight._core.errors import InputError
 from resight.histories import Histories
 from resight.histories.core import MIN_OCCASIONS, has_recaptures, require_fittable
-from resight.jollyseber.likelihood.kernel import Kernel
-from resight.jollyseber.likelihood.pooling import pool
+from resight.jollyseber._fast.kernel import Kernel
+from resight.jollyseber._fast.unique import pool
 from resight.jollyseber.likelihood.process import Fates, catalogue, fates_of
 from resight.jollyseber.model.ages import Cohorts, find_cohorts
 from resight.jollyseber.model.covariates import Covariates, CovariateSource, read_covariates
-from resight.jollyseber.model.priors import Prior
-from resight.jollyseber.model.spec import ModelSpec, priors_of
 from resight.jollyseber.model.strandings import Strandings, read_strandings
+from resight.jollyseber.priors import Prior
+from resight.jollyseber.spec import ModelSpec, priors_of
 
 # The three parts of the model, and the dimension that each varies along.
 ROWS = {"detection": "occasion", "survival": "interval", "entry": "occasion"}

@@ -5,7 +5,7 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from resight.demography.siler import graph as siler
-from resight.jollyseber.likelihood.op import Likelihood
+from resight.inference.op import Likelihood
 from resight.jollyseber.model.ages import OLDEST
 from resight.jollyseber.model.design import ROWS, Design
 from resight.jollyseber.model.inputs import INPUT_DIMS, coords_of, data_of, kernel_rates, rate_data

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import helmert
 
+from resight.jollyseber._fast.segments import Rates
 from resight.jollyseber.likelihood.process import movement, moves_in
-from resight.jollyseber.likelihood.table import Rates
 from resight.jollyseber.model.ages import OLDEST
 from resight.jollyseber.model.design import ROWS, Design, own_rows
 

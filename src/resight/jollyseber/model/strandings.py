@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from resight._errors import InputError
-from resight.jollyseber.model.spec import ModelSpec
+from resight._core.errors import InputError
+from resight.jollyseber.spec import ModelSpec
 
 
 @dataclass(frozen=True, eq=False)

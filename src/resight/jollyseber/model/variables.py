@@ -7,7 +7,7 @@ import pymc as pm
 import pytensor
 import pytensor.tensor as pt
 
-from resight.jollyseber.model.priors import Prior
+from resight.jollyseber.priors import Prior
 
 type Tensor = Any
 

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from resight._errors import InputError
-from resight._intervals import summarise
+from resight._core.errors import InputError
+from resight._core.intervals import summarise
+from resight.jollyseber import windows
 from resight.jollyseber.likelihood.process import TINY, Array
-from resight.jollyseber.model import windows
 from resight.jollyseber.model.ages import OLDEST
 from resight.jollyseber.results.stored import Stored
 

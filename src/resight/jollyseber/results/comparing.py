@@ -10,8 +10,8 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from resight._errors import InputError, ModelWarning
-from resight._files import PathLike
+from resight._core.errors import InputError, ModelWarning
+from resight._core.files import PathLike
 from resight.jollyseber.results.fitted import Fit, load
 
 type Source = Fit | PathLike

@@ -12,18 +12,18 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from resight._arguments import generator, whole
-from resight._errors import InputError
-from resight._files import PathLike
-from resight._rates import VitalRates
+from resight._core.arguments import generator, whole
+from resight._core.errors import InputError
+from resight._core.files import PathLike
+from resight.demography.vital_rates import VitalRates
 from resight.jollyseber.checks.replicates import replicate_detections
 from resight.jollyseber.latent.components import Components
 from resight.jollyseber.latent.states import draw_lives, read_histories
-from resight.jollyseber.model.windows import Label
 from resight.jollyseber.results import ages, misfit, storage, summaries, tables, vital
 from resight.jollyseber.results import marked as marking
 from resight.jollyseber.results.stored import Stored
 from resight.jollyseber.results.summaries import Trend
+from resight.jollyseber.windows import Label
 
 if TYPE_CHECKING:
     from resight.demography.siler.draws import SilerDraws

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from resight._errors import InputError
+from resight._core.errors import InputError
 
 _COUNTED = ("abundance", "recruits", "deaths")
 

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import xarray as xr
 
-from resight._errors import InputError
-from resight._files import PathLike, atomic_path
+from resight._core.errors import InputError
+from resight._core.files import PathLike, atomic_path
 
 FORMAT = 2
 FILE_NAME = "fit.nc"

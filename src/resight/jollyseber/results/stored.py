@@ -11,7 +11,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from resight._errors import InputError
+from resight._core.errors import InputError
 from resight.histories import Histories
 from resight.histories.storage import from_dataset
 from resight.jollyseber.checks.diagnosis import Diagnosis
@@ -19,8 +19,8 @@ from resight.jollyseber.latent.components import Components
 from resight.jollyseber.model.covariates import Covariates
 from resight.jollyseber.model.design import Design
 from resight.jollyseber.model.inputs import INPUT_DIMS
-from resight.jollyseber.model.spec import ModelSpec
 from resight.jollyseber.results.words import NO_SEPARATE_GROUP
+from resight.jollyseber.spec import ModelSpec
 
 
 @dataclass(frozen=True, eq=False, repr=False)

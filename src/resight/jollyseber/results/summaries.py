@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 from scipy.special import expit
 
-from resight._intervals import estimate
+from resight._core.intervals import estimate
+from resight.jollyseber import windows
 from resight.jollyseber.checks.diagnosis import bulleted
-from resight.jollyseber.model import windows
-from resight.jollyseber.model.windows import Label, when
 from resight.jollyseber.results import ages, misfit, tables
 from resight.jollyseber.results.stored import Stored
 from resight.jollyseber.results.words import BOUNDS, explanations, interval, probability
+from resight.jollyseber.windows import Label, when
 
 _RATES = {
     "Apparent survival": ("survival", ".3f"),

@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 from scipy.special import logit
 
-from resight._errors import InputError
-from resight._intervals import estimate, summarise
+from resight._core.errors import InputError
+from resight._core.intervals import estimate, summarise
+from resight.jollyseber import windows
 from resight.jollyseber.checks.diagnosis import WEAK_RATIO, spread
-from resight.jollyseber.model import windows
-from resight.jollyseber.model.priors import Prior
-from resight.jollyseber.model.spec import priors_of
+from resight.jollyseber.priors import Prior
 from resight.jollyseber.results import vital
 from resight.jollyseber.results.stored import Stored
+from resight.jollyseber.spec import priors_of
 
 _END = "end of study: leans on the prior"
 _GAP = "interpolated: no survey"

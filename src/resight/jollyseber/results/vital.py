@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from resight._errors import InputError
-from resight._rates import LARGEST, VitalRates
+from resight._core.errors import InputError
+from resight.demography.vital_rates import LARGEST, VitalRates
 from resight.histories.core import MIN_OCCASIONS
+from resight.jollyseber import windows
 from resight.jollyseber.latent.rates import expected_rates
 from resight.jollyseber.likelihood.process import Array
-from resight.jollyseber.model import windows
-from resight.jollyseber.model.windows import Label
 from resight.jollyseber.results.stored import Stored
+from resight.jollyseber.windows import Label
 
 MOST_EMPTY = 0.5
 

@@ -10,9 +10,9 @@ from typing import Any
 from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress, TimeElapsedColumn
 
-from resight._errors import InputError
-from resight._files import PathLike
-from resight.studies.batch.seeds import derive_seed, resolve_seed
+from resight._core.errors import InputError
+from resight._core.files import PathLike
+from resight._core.seeds import derive_seed, resolve_seed
 from resight.studies.batch.store import Recogniser, Store, decode
 from resight.studies.batch.workers import Job, Reply, run_locally, run_on_dask
 

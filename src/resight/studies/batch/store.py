@@ -19,9 +19,9 @@ import pandas as pd
 from pydantic import BaseModel
 
 import resight
-from resight._errors import InputError
-from resight._files import PathLike, atomic_path, to_json, write_text
-from resight.studies.batch.seeds import resolve_seed
+from resight._core.errors import InputError
+from resight._core.files import PathLike, atomic_path, to_json, write_text
+from resight._core.seeds import resolve_seed
 
 type Recogniser = Callable[[str, dict[str, Any]], bool]
 

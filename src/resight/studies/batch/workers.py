@@ -15,7 +15,7 @@ from multiprocessing.connection import Connection, wait
 from types import ModuleType
 from typing import Any
 
-from resight._errors import ConvergenceWarning, DataWarning, InputError, ModelWarning
+from resight._core.errors import ConvergenceWarning, DataWarning, InputError, ModelWarning
 from resight.studies.batch.store import encode
 
 _ATTEMPTS = 2

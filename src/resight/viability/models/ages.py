@@ -6,13 +6,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from resight import demography
-from resight._errors import InputError
-from resight._rates import VitalRates
+from resight._core.errors import InputError
 from resight.demography._numbers import Floats
 from resight.demography._text import percent
 from resight.demography.births import SLOWEST_GROWTH
 from resight.demography.matrices import leslie_long_run
 from resight.demography.siler.draws import SilerDraws
+from resight.demography.vital_rates import VitalRates
 from resight.viability.models.dynamics import (
     Chance,
     Counts,

@@ -9,9 +9,9 @@ from functools import lru_cache
 import numpy as np
 
 from resight import demography
-from resight._rates import VitalRates
 from resight.demography.siler.draws import SilerDraws
 from resight.demography.siler.formulas import LAST_AGE, Siler
+from resight.demography.vital_rates import VitalRates
 from resight.viability.scenarios.files import ages_in_file
 from resight.viability.scenarios.settings import Ages
 

@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from resight._rates import VitalRates
 from resight.demography._numbers import Floats
 from resight.demography._text import percent
 from resight.demography.matrices import (
@@ -15,6 +14,7 @@ from resight.demography.matrices import (
     stage_fecundity,
     stage_growth,
 )
+from resight.demography.vital_rates import VitalRates
 from resight.viability.models.dynamics import (
     Chance,
     Counts,

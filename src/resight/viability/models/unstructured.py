@@ -5,8 +5,8 @@ import warnings
 import numpy as np
 from numpy.typing import NDArray
 
-from resight._rates import VitalRates
 from resight.demography.growth import check_growth
+from resight.demography.vital_rates import VitalRates
 from resight.viability.models.dynamics import Chance, Counts, Population, Year, starting_counts
 from resight.viability.scenarios.settings import Scenario
 

@@ -6,10 +6,10 @@ from pathlib import Path
 from typing import Any
 
 from resight import demography
-from resight._bundled import MODELS
-from resight._errors import InputError
-from resight._files import PathLike
-from resight._toml import read_toml, validate
+from resight._core.bundled import MODELS
+from resight._core.errors import InputError
+from resight._core.files import PathLike
+from resight._core.toml import read_toml, validate
 from resight.viability.scenarios.settings import Ages, Scenario
 
 _FORMAT = 2  # 2 added [life_cycle]

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, ValidationError, field_validator, model_validator
 
-from resight._toml import Settings, validate
+from resight._core.toml import Settings, validate
 from resight.demography.matrices import JuvenileStage
 
 type Stage = Literal["calf", "juvenile", "adult"]

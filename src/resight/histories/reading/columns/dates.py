@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from resight._errors import InputError
+from resight._core.errors import InputError
 from resight._tables import spellings
 from resight._tables.core import MISSING, Table, name_key
 from resight._tables.findings import Findings, quoted, some

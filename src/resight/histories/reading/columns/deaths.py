@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from resight._errors import InputError
+from resight._core.errors import InputError
 from resight._tables import meanings
 from resight._tables.core import Table
 from resight._tables.findings import Findings, counted, quoted

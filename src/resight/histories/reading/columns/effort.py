@@ -4,7 +4,7 @@ from collections import Counter
 
 import numpy as np
 
-from resight._errors import InputError
+from resight._core.errors import InputError
 from resight._tables.core import Table
 from resight._tables.findings import Findings, quoted
 from resight.histories.reading.columns import names

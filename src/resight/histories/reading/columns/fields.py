@@ -8,7 +8,7 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import NDArray
 
-from resight._errors import InputError
+from resight._core.errors import InputError
 from resight._tables.core import MISSING, Table, name_key
 from resight._tables.findings import Findings, counted, quoted, some
 from resight._tables.grid import Column

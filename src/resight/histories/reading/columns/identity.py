@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from resight._errors import InputError
+from resight._core.errors import InputError
 from resight._tables.core import Table
 from resight._tables.findings import Findings, quoted, some
 from resight._tables.grid import Column, combined

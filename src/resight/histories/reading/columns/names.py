@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from enum import IntEnum
 from functools import lru_cache
 
-from resight._errors import InputError
+from resight._core.errors import InputError
 from resight._tables.core import Table, name_key
 from resight._tables.meanings import BIRTH, DEATH
 from resight._tables.spellings import is_serial

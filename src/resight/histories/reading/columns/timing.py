@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from resight._errors import InputError
+from resight._core.errors import InputError
 from resight._tables import spellings
 from resight._tables.core import MISSING, Table, name_key
 from resight._tables.findings import Findings

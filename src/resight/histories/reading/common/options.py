@@ -9,7 +9,7 @@ from typing import Any
 
 import pandas as pd
 
-from resight._errors import InputError
+from resight._core.errors import InputError
 from resight._tables.findings import quoted
 from resight._tables.limits import MAX_OCCASIONS
 from resight._tables.numbers import to_number

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from resight._errors import InputError
+from resight._core.errors import InputError
 from resight._tables.findings import Findings, quoted
 from resight._tables.numbers import to_number
 from resight._tables.text import Text

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from resight._errors import InputError
+from resight._core.errors import InputError
 from resight._tables.findings import Findings, counted, quoted, some
 from resight._tables.limits import MAX_ANIMALS, MAX_CELLS, require_within
 from resight._tables.numbers import to_number

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from resight._errors import InputError
+from resight._core.errors import InputError
 from resight._tables import meanings
 from resight._tables.core import MISSING, Table
 from resight._tables.findings import Findings, counted, quoted, some

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from resight._errors import InputError
+from resight._core.errors import InputError
 from resight._tables import spellings
 from resight._tables.core import Table, name_key
 from resight._tables.findings import Findings, quoted, some

@@ -5,7 +5,7 @@ from collections import Counter, defaultdict
 
 import numpy as np
 
-from resight._errors import InputError
+from resight._core.errors import InputError
 from resight._tables.core import MISSING, Table, name_key
 from resight._tables.findings import quoted
 from resight._tables.numbers import is_error

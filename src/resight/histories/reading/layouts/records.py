@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from resight._errors import InputError
+from resight._core.errors import InputError
 from resight._tables.findings import Findings, counted, quoted, some
 from resight._tables.limits import MAX_ANIMALS, MAX_CELLS, MAX_COLUMNS, require_within
 from resight.histories.data import last_true

@@ -1,0 +1,1 @@
+"""What every room uses: errors, concerns, arguments, files and number formats."""

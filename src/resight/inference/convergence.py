@@ -1,0 +1,96 @@
+"""The one meaning of "converged"."""
+
+import warnings
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from resight._core.concerns import NOT_CONVERGED, Concern
+
+CLEAN_RHAT, WORST_RHAT = 1.01, 1.05
+LEAST_ESS = 400
+MOST_DIVERGENT = 0.01
+_LONG_RUN = 32_000  # transitions; a longer run seldom mends what this many leave
+
+
+@dataclass(frozen=True)
+class Convergence:
+    """How well the chains agree, and on what they agree least."""
+
+    rhat: float
+    ess: float
+    worst_rhat: str
+    worst_ess: str
+    divergences: int
+    transitions: int
+
+    @property
+    def divergent(self) -> bool:
+        return self.divergences > MOST_DIVERGENT * self.transitions
+
+    @property
+    def converged(self) -> bool:
+        return self.rhat <= WORST_RHAT and self.ess >= LEAST_ESS and not self.divergent
+
+    @property
+    def clean(self) -> bool:
+        return self.converged and self.rhat <= CLEAN_RHAT
+
+    def concerns(
+        self, affects: tuple[str, ...], target_accept: float, simpler: str = "a simpler model"
+    ) -> Iterator[Concern]:
+        """``simpler`` names the model to try if longer chains do not help."""
+        longer = f"Refit with `--draws 8000` and `--tune 2000`, or with {simpler}."
+        if self.transitions >= _LONG_RUN:
+            longer = f"The run was long, so the data may support several answers; try {simpler}."
+        rhat = f"R-hat is {self.rhat:.3f} for {self.worst_rhat}"
+        if self.rhat > WORST_RHAT:
+            yield Concern(
+                NOT_CONVERGED, "serious", affects, f"The chains disagree: {rhat}.", longer
+            )
+        elif self.rhat > CLEAN_RHAT:
+            text = f"{rhat}, a little above {CLEAN_RHAT}."
+            yield Concern("slow_chains", "moderate", affects, text, longer)
+        if self.ess < LEAST_ESS:
+            text = (
+                f"There are only {self.ess:.0f} effective draws of {self.worst_ess}, and intervals "
+                f"need {LEAST_ESS}."
+            )
+            yield Concern(NOT_CONVERGED, "serious", affects, text, longer)
+        if self.divergences:
+            higher = 0.99 if target_accept < 0.99 else (9 + target_accept) / 10
+            smaller = f"Smaller steps (`--target-accept {higher:.12g}`) usually remove them."
+            text = f"{self.divergences:,} of {self.transitions:,} transitions diverged"
+            if self.divergent:
+                text += ", so estimates may be biased."
+                yield Concern(NOT_CONVERGED, "serious", affects, text, smaller)
+            else:
+                text += f", too few to fail the fit (under {MOST_DIVERGENT:.0%})."
+                yield Concern("few_divergences", "note", affects, text, smaller)
+
+
+def measure(quantities: Mapping[str, NDArray[Any]], diverging: NDArray[np.bool_]) -> Convergence:
+    """ArviZ's R-hat and effective size of some named draws, with their chains joined end to end.
+
+    ``diverging`` is chains x transitions. Draws that never vary, or that hold NaN, are left out.
+    """
+    from arviz_stats.base import array_stats
+
+    chains = len(diverging)
+    series = {name: v.reshape(chains, -1) for name, v in quantities.items() if np.ptp(v) > 0}
+    stacked = np.array(list(series.values()), float) if series else np.zeros((1, chains, 4))
+    with warnings.catch_warnings(action="ignore"):
+        rhat = np.nan_to_num(array_stats.rhat(stacked), nan=np.inf, posinf=np.inf)
+        ess = np.nan_to_num(array_stats.ess(stacked, method="bulk"))
+    names = list(series) or ["every quantity"]
+    return Convergence(
+        rhat=float(min(rhat.max(), 999)),
+        ess=float(ess.min()) if series else 0.0,
+        worst_rhat=names[rhat.argmax()],
+        worst_ess=names[ess.argmin()],
+        divergences=int(diverging.sum()),
+        transitions=diverging.size,
+    )

@@ -1,0 +1,1 @@
+"""The likelihood by segments, and its gradient. The tests hold it to `hmm`."""

@@ -1,1 +1,0 @@
-"""Compiling the graph, and running NUTS on it."""
