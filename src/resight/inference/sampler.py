@@ -1,6 +1,7 @@
 """How long and how carefully to sample, and the rounds in which that is done."""
 
 import math
+import os
 import secrets
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -35,8 +36,13 @@ class SamplerSettings:
     cores: int
     longest: int
 
+    def seeds(self, purpose: int) -> np.random.SeedSequence:
+        """The tests set ``RESIGHT_SEED_OFFSET`` to learn whether they pass by luck."""
+        offset = int(os.environ.get("RESIGHT_SEED_OFFSET") or 0)
+        return np.random.SeedSequence([self.seed + (offset << 32), purpose])
+
     def generator(self, purpose: int) -> np.random.Generator:
-        return np.random.default_rng([self.seed, purpose])
+        return np.random.default_rng(self.seeds(purpose))
 
 
 def probability(name: str, value: Any) -> float | None:
@@ -84,7 +90,7 @@ def rounds(
     steps, and never handed on. ``tidy`` mends a chain's starting point; where there is one, the
     chains first settle with short paths.
     """
-    seeds = np.random.SeedSequence([plan.seed, 0])
+    seeds = plan.seeds(0)
     target_accept, length, title = plan.target_accept, 0, "Sampling"
     kept: Chains | None = None
     starts: list[Any] = [None] * plan.chains

@@ -2,10 +2,7 @@
 
 import hashlib
 import json
-import os
-import tempfile
 from collections.abc import Callable, Mapping
-from contextlib import suppress
 from dataclasses import replace
 from functools import cache
 from importlib.metadata import version
@@ -13,10 +10,8 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import platformdirs
 
-from resight._core.files import write_text
-from resight.inference._compile import jit
+from resight.inference._compile import disk, jit
 from resight.inference._compile.density import Density, Shapes, Values, bind, unflattened
 from resight.inference._compile.graph import Recipe, dims_of, outputs_of, write_recipe
 from resight.inference.progress import SILENT, Reporter
@@ -24,40 +19,21 @@ from resight.inference.progress import SILENT, Reporter
 _BUILDING = "Building this kind of model (only once)"
 
 
-def cache_folder() -> Path:
-    """``RESIGHT_CACHE``, or the user's cache folder; a temporary one if that cannot be written."""
-    folder = Path(os.environ.get("RESIGHT_CACHE") or platformdirs.user_cache_dir("resight"))
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError:
-        return Path(_scratch().name)
-    return folder if os.access(folder, os.W_OK) else Path(_scratch().name)
-
-
 @cache
-def _scratch() -> tempfile.TemporaryDirectory[str]:
-    return tempfile.TemporaryDirectory(prefix="resight-")
-
-
-@cache
-def _fingerprint() -> str:
+def _fingerprint() -> tuple[str, ...]:
     """All that a recipe comes from."""
-    sources = jit.digest(*sorted(Path(__file__).parents[2].rglob("*.py")))
-    return repr((sources, version("pymc"), version("pytensor")))
-
-
-def _path(structure: str) -> Path:
-    key = hashlib.sha256((_fingerprint() + structure).encode()).hexdigest()[:24]
-    return cache_folder() / f"recipe_{key}.json"
+    sources = b"".join(map(Path.read_bytes, sorted(Path(__file__).parents[2].rglob("*.py"))))
+    return hashlib.sha256(sources).hexdigest(), version("pymc"), version("pytensor")
 
 
 def recipe_for(structure: str, build: Callable[[], Any], reporter: Reporter) -> Recipe:
     """The recipe of the model that ``build`` makes, which is called only for a new structure."""
-    with suppress(OSError, ValueError):
-        return json.loads(_path(structure).read_text(encoding="utf-8"))
+    path = disk.entry("graph", _fingerprint(), structure)
+    if stored := disk.read(path):
+        return json.loads(stored)
     reporter.stage(_BUILDING)
     recipe = write_recipe(build())
-    write_text(json.dumps(recipe), _path(structure))
+    disk.write(path, json.dumps(recipe).encode())
     return recipe
 
 

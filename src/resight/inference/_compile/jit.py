@@ -1,58 +1,119 @@
-"""Machine code from numba, kept on disk for as long as its source stays the same.
+"""Machine code from numba, kept in the cache folder under a key of all that it was made from.
 
 numba's own cache watches only the file that defines a function, although the machine code also
-holds every function that it calls. Ours watches this whole folder as well. Compiled code elsewhere
-may therefore call compiled code in its own file or in this folder, and no other.
+holds every function and constant that it reaches, and it trusts a file that has been cut short.
 """
 
 import ctypes
-import hashlib
-from collections.abc import Callable
+import inspect
+import pickle
+import sys
+from collections.abc import Callable, Iterator
 from contextlib import suppress
+from enum import EnumType
 from functools import cache
+from numbers import Number
 from pathlib import Path
+from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
+import llvmlite
 import numba
 import numpy as np
-from numba.core.caching import FunctionCache
+from numba.core import serialize
+from numba.core.caching import NullCache
 from numba.core.ccallback import CFunc
+from numba.core.compiler import CompileResult
+from numba.core.dispatcher import Dispatcher
 from numpy.typing import NDArray
+
+from resight.inference._compile import disk, simd
 
 DOUBLES = numba.types.CPointer(numba.float64)
 # No fastmath: it would let fresh and cached code round differently, and one seed give two fits.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
+_TOOLS = sys.version, numba.__version__, llvmlite.__version__, np.__version__
+_SETTINGS = simd.WIDTH, numba.config.BOUNDSCHECK, numba.config.OPT
 
 
-def digest(*files: Path) -> str:
-    return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()[:24]
+def _reached(thing: Any, seen: set[Any], names: tuple[str, ...] = ()) -> Iterator[Any]:
+    """All that decides what ``thing`` means to compiled code that uses these ``names``."""
+    inside: list[Any] = []
+    if isinstance(thing, Dispatcher):
+        yield sorted(thing.targetoptions.items())
+        inside = [thing.py_func]
+    elif isinstance(thing, FunctionType) and thing not in seen:
+        seen.add(thing)
+        yield thing.__module__, thing.__qualname__
+        names, scope = tuple(_names(thing.__code__)), thing.__globals__
+        inside = [thing.__code__, thing.__defaults__, *(scope[n] for n in names if n in scope)]
+        inside += [cell.cell_contents for cell in thing.__closure__ or ()]
+    elif isinstance(thing, CodeType):
+        yield thing.co_code, thing.co_names, thing.co_varnames
+        inside = list(thing.co_consts)
+    elif isinstance(thing, ModuleType) and (thing, names) not in seen:
+        seen.add((thing, names))
+        yield thing.__name__
+        if thing.__name__.partition(".")[0] not in ("numpy", "numba"):
+            inside = [vars(thing)[name] for name in names if name in vars(thing)]
+    elif hasattr(thing, "_defn"):  # an intrinsic, whose code is written by the rest of its file
+        yield thing.__name__, Path(inspect.getfile(thing._defn)).read_bytes()
+    elif isinstance(thing, numba.types.Type):
+        yield str(thing)  # which leaves out the names of a tuple's fields
+        inside = [getattr(thing, name, None) for name in ("instance_class", "types", "dtype")]
+    elif isinstance(thing, tuple):
+        yield len(thing)
+        inside = [type(thing), *thing]
+    else:
+        yield _constant(thing)
+    for part in inside:
+        yield from _reached(part, seen, names)
 
 
-@cache
-def _room() -> str:
-    return digest(
-        *(
-            f
-            for f in sorted(Path(__file__).parents[2].rglob("*.py"))
-            if b"_compile" in f.read_bytes()
-        )
-    )
+def _names(code: CodeType) -> Iterator[str]:
+    yield from code.co_names
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):
+            yield from _names(constant)
 
 
-class _Cache(FunctionCache):
-    def _index_key(self, sig: Any, codegen: Any) -> Any:
-        return *super()._index_key(sig, codegen), _room()
+def _constant(thing: Any) -> Any:
+    if isinstance(thing, np.ndarray):
+        return thing.dtype.str, thing.shape, thing.tobytes()
+    if isinstance(thing, EnumType | frozenset):
+        return sorted(map(repr, thing))
+    if isinstance(thing, Number | str | bytes | np.generic | np.dtype):
+        return repr(thing)
+    return [getattr(thing, name, None) for name in ("__module__", "__name__", "_fields")]
 
 
-def _cached(code: Any, function: Callable[..., Any]) -> Any:
-    with suppress(RuntimeError):  # if no folder can be written, each process compiles
-        code._cache = _Cache(function)
-    return code
+class _Cache(NullCache):
+    def __init__(self, function: Callable[..., Any], options: dict[str, Any]) -> None:
+        self._function, self._options = function, options
+
+    def _entry(self, signature: Any, codegen: Any) -> Path:
+        kinds = numba.core.sigutils.normalize_signature(signature)
+        source = list(_reached((self._function, *kinds), set()))
+        name = self._function.__name__.strip("_<>")
+        return disk.entry(name, source, self._options, codegen.magic_tuple(), _TOOLS, _SETTINGS)
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        target_context.refresh()
+        if stored := disk.read(self._entry(sig, target_context.codegen())):
+            with suppress(ImportError, AttributeError):  # it names a class that has moved
+                return CompileResult._rebuild(target_context, *pickle.loads(stored))
+        return None
+
+    def save_overload(self, sig: Any, cres: Any) -> None:
+        if not cres.library.has_dynamic_globals:  # addresses, which hold in this process only
+            disk.write(self._entry(sig, cres.codegen), serialize.dumps(cres._reduce()))
 
 
 def compiled(function: Callable[..., Any]) -> Any:
     """Compile a function that Python calls."""
-    return _cached(numba.njit(function, nogil=True, **_OPTIONS), function)
+    code = numba.njit(function, nogil=True, **_OPTIONS)
+    code._cache = _Cache(function, _OPTIONS)
+    return code
 
 
 def inner(function: Callable[..., Any]) -> Any:
@@ -70,7 +131,8 @@ def inlined(function: Callable[..., Any]) -> Any:
 def c_function(function: Callable[..., Any], result: Any, *arguments: Any) -> Any:
     """Compile a function with C's conventions, which the sampler can call without Python."""
     options = {"error_model": "numpy", "_nrt": False}
-    code = _cached(CFunc(function, (arguments, result), {}, options), function)
+    code = CFunc(function, (arguments, result), {}, options)
+    code._cache = _Cache(function, options)
     code.compile()
     return code
 

@@ -1,64 +1,80 @@
 """Four doubles, or eight if the processor takes them, as one value, for numba code.
 
 The kernel's loops run over some ten clusters, which is too few for the compiler to vectorise by
-itself, and the C library's exp and log take one number at a time. With ``Lanes`` the kernel does
+itself, and the C library's exp and log take one number at a time. With these SIMD vectors it does
 that many clusters in each instruction. They take ``+ - * /``, among themselves or with a float.
 """
 
 import math
 import operator
+import os
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from llvmlite import binding, ir
-from numba import types
+from llvmlite import ir
+from numba import config, types
 from numba.core import cgutils
+from numba.core.codegen import get_host_cpu_features
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-LANES = 8 if binding.get_host_cpu_features().get("avx512f") else 4
+from resight._core.errors import InputError
 
-_DOUBLES = ir.VectorType(ir.DoubleType(), LANES)
-_BITS = ir.VectorType(ir.IntType(64), LANES)
+
+def _width() -> int:
+    """Either width runs on any processor, so the tests can try both. They round differently."""
+    if (asked := os.environ.get("RESIGHT_SIMD_WIDTH")) in ("4", "8"):
+        return int(asked)
+    if asked:
+        raise InputError(f"RESIGHT_SIMD_WIDTH is {asked!r}. Set it to 4 or 8, or leave it unset.")
+    features = get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
+    return 8 if "+avx512f" in features.split(",") else 4
+
+
+WIDTH = _width()
+LANES = WIDTH
+
+_DOUBLES = ir.VectorType(ir.DoubleType(), WIDTH)
+_BITS = ir.VectorType(ir.IntType(64), WIDTH)
 _INDEX = ir.IntType(32)
 # ln 2 in two parts, so that whole multiples of the first are exact.
 _LN2_HIGH, _LN2_LOW = 6.93147180369123816490e-01, 1.90821492927058770002e-10
 
 
-class _LanesType(types.Type):
+class _VectorType(types.Type):
     def __init__(self) -> None:
-        super().__init__(name="Lanes")
+        super().__init__(name="Vector")
 
 
-_lanes = _LanesType()
+_vector = _VectorType()
 
 
-@register_model(_LanesType)
-class _LanesModel(models.PrimitiveModel):
+@register_model(_VectorType)
+class _VectorModel(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: Any) -> None:
         super().__init__(manager, kind, _DOUBLES)
 
 
 def _all(value: float) -> Any:
-    return ir.Constant(_BITS if isinstance(value, int) else _DOUBLES, [value] * LANES)
+    return ir.Constant(_BITS if isinstance(value, int) else _DOUBLES, [value] * WIDTH)
 
 
 def _widened(builder: Any, value: Any) -> Any:
     if value.type == _DOUBLES:
         return value
     wide = _all(0.0)
-    for lane in range(LANES):
+    for lane in range(WIDTH):
         wide = builder.insert_element(wide, value, _INDEX(lane))
     return wide
 
 
 def _define_operator(symbols: Sequence[Any], instruction: str) -> None:
-    mixes = [(_lanes, _lanes), (_lanes, types.float64), (types.float64, _lanes)]
+    mixes = [(_vector, _vector), (_vector, types.float64), (types.float64, _vector)]
 
     def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return getattr(builder, instruction)(*(_widened(builder, value) for value in arguments))
 
     for symbol in symbols:
-        type_callable(symbol)(lambda _: lambda a, b: _lanes if (a, b) in mixes else None)
+        type_callable(symbol)(lambda _: lambda a, b: _vector if (a, b) in mixes else None)
         for mix in mixes:
             lower_builtin(symbol, *mix)(lower)
 
@@ -82,34 +98,34 @@ def _is_table(array: Any) -> bool:
 
 @intrinsic
 def load(_: Any, array: Any, row: Any, column: Any) -> Any:
-    """``array[row, column : column + LANES]``. Nothing checks the bounds."""
+    """``array[row, column : column + WIDTH]``. Nothing checks the bounds."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.load(_address(context, builder, signature, arguments), align=8)
 
-    return (_lanes(array, types.intp, types.intp), generate) if _is_table(array) else None
+    return (_vector(array, types.intp, types.intp), generate) if _is_table(array) else None
 
 
 @intrinsic
 def store(_: Any, array: Any, row: Any, column: Any, value: Any) -> Any:
-    """``array[row, column : column + LANES] = value``."""
+    """``array[row, column : column + WIDTH] = value``."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         builder.store(arguments[3], _address(context, builder, signature, arguments), align=8)
 
-    signature = types.none(array, types.intp, types.intp, _lanes)
+    signature = types.none(array, types.intp, types.intp, _vector)
     return (signature, generate) if _is_table(array) else None
 
 
 @intrinsic
 def add(_: Any, array: Any, row: Any, column: Any, value: Any) -> Any:
-    """``array[row, column : column + LANES] += value``."""
+    """``array[row, column : column + WIDTH] += value``."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         address = _address(context, builder, signature, arguments)
         builder.store(builder.fadd(builder.load(address, align=8), arguments[3]), address, align=8)
 
-    signature = types.none(array, types.intp, types.intp, _lanes)
+    signature = types.none(array, types.intp, types.intp, _vector)
     return (signature, generate) if _is_table(array) else None
 
 
@@ -119,7 +135,7 @@ def _lowered(build: Callable[..., Any], result: Any, *kinds: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return build(builder, *(_widened(builder, value) for value in arguments))
 
-    return result(*(kind if kind == _lanes else types.float64 for kind in kinds)), generate
+    return result(*(kind if kind == _vector else types.float64 for kind in kinds)), generate
 
 
 def _larger(builder: Any, a: Any, b: Any) -> Any:
@@ -128,8 +144,8 @@ def _larger(builder: Any, a: Any, b: Any) -> Any:
 
 def _folded(combine: Callable[..., Any]) -> Callable[..., Any]:
     def build(builder: Any, x: Any) -> Any:
-        for half in (4, 2, 1)[LANES == 4 :]:
-            order = ir.Constant(ir.VectorType(_INDEX, LANES), [k ^ half for k in range(LANES)])
+        for half in (4, 2, 1)[WIDTH == 4 :]:
+            order = ir.Constant(ir.VectorType(_INDEX, WIDTH), [k ^ half for k in range(WIDTH)])
             x = combine(builder, x, builder.shuffle_vector(x, x, order))
         return builder.extract_element(x, _INDEX(0))
 
@@ -139,7 +155,7 @@ def _folded(combine: Callable[..., Any]) -> Callable[..., Any]:
 def _polynomial(builder: Any, x: Any, coefficients: Sequence[float]) -> Any:
     """Estrin's scheme, whose steps do not wait for each other as Horner's do."""
     kind = ir.FunctionType(_DOUBLES, [_DOUBLES] * 3)
-    fused = cgutils.get_or_insert_function(builder.module, kind, f"llvm.fmuladd.v{LANES}f64")
+    fused = cgutils.get_or_insert_function(builder.module, kind, f"llvm.fmuladd.v{WIDTH}f64")
     terms = [_all(coefficient) for coefficient in coefficients]
     while len(terms) > 1:
         pairs = zip(terms[::2], terms[1::2], strict=False)
@@ -166,7 +182,7 @@ def _log(builder: Any, x: Any) -> Any:
     root_half = 0x3FE6A09E667F3BCD
     power = builder.ashr(builder.sub(bits, _all(root_half)), _all(52))
     m = builder.bitcast(builder.sub(bits, builder.shl(power, _all(52))), _DOUBLES)
-    n = builder.sitofp(builder.trunc(power, ir.VectorType(_INDEX, LANES)), _DOUBLES)
+    n = builder.sitofp(builder.trunc(power, ir.VectorType(_INDEX, WIDTH)), _DOUBLES)
     s = builder.fdiv(builder.fsub(m, _all(1.0)), builder.fadd(m, _all(1.0)))
     series = _polynomial(builder, builder.fmul(s, s), [2 / (2 * k + 1) for k in range(10)])
     result = builder.fadd(builder.fmul(n, _all(math.log(2))), builder.fmul(s, series))
@@ -177,24 +193,24 @@ def _log(builder: Any, x: Any) -> Any:
 @intrinsic
 def spread(_: Any, x: Any) -> Any:
     """A float in every lane."""
-    return _lowered(lambda builder, value: value, _lanes, x)
+    return _lowered(lambda builder, value: value, _vector, x)
 
 
 @intrinsic
 def exp(_: Any, x: Any) -> Any:
     """For x up to 700. Results under exp(-600) become 0, as subnormal numbers are slow."""
-    return _lowered(_exp, _lanes, x)
+    return _lowered(_exp, _vector, x)
 
 
 @intrinsic
 def log(_: Any, x: Any) -> Any:
     """For x from 1e-300 up."""
-    return _lowered(_log, _lanes, x)
+    return _lowered(_log, _vector, x)
 
 
 @intrinsic
 def larger(_: Any, a: Any, b: Any) -> Any:
-    return _lowered(_larger, _lanes, a, b)
+    return _lowered(_larger, _vector, a, b)
 
 
 @intrinsic
@@ -202,7 +218,7 @@ def if_negative(_: Any, x: Any, then: Any, otherwise: Any) -> Any:
     def build(builder: Any, x: Any, then: Any, otherwise: Any) -> Any:
         return builder.select(builder.fcmp_ordered("<", x, _all(0.0)), then, otherwise)
 
-    return _lowered(build, _lanes, x, then, otherwise)
+    return _lowered(build, _vector, x, then, otherwise)
 
 
 @intrinsic
