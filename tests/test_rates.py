@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 from resight import InputError, VitalRates
+from resight._core.concerns import Concern
 from tests.viability.builders import posterior, rates_of
 
 WIDE = "phi[2001],phi[2002],f[2001],f[2002],N[2001],N[2002]\n.9,.8,.1,.3,7,50\n.7,.6,.2,0,9,60\n"
@@ -52,7 +53,7 @@ def test_printing_shows_estimates_and_caveats():
     [
         ({"survival": [[1.2]]}, r"survival\[0, 0\] is 1.2"),
         ({"survival": [0.9]}, "draws x intervals"),
-        ({"survival": "high"}, "not an array of numbers"),
+        ({"survival": "high"}, "Give numbers"),
         ({"recruitment": [[np.nan]]}, "is nan"),
         ({"recruitment": [[0.1, 0.1]]}, r"recruitment has shape \(1, 2\)"),
         ({"abundance": [-3]}, "is -3"),
@@ -116,3 +117,13 @@ def test_a_frame_with_constant_survival_and_stated_facts():
 def test_a_faulty_table_names_the_place(read, text, message):
     with pytest.raises(InputError, match=message):
         read(text)
+
+
+def test_rates_carry_concerns_and_stated_warnings_once_each():
+    found = Concern("visitors", "moderate", ("abundance",), "Some passed through.")
+    rates = rates_of(0.9, 0.1, concerns=(found,), warnings=("One boat.",))
+    for each in (rates, replace(rates, group="resident")):
+        assert each.warnings == ("Some passed through.", "One boat.")
+        assert (each.concerns[0], each.verdict) == (found, "caution")
+    assert rates_of(0.9, 0.1).verdict == "sound"
+    assert replace(rates, converged=False).verdict == "unreliable"

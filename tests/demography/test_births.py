@@ -58,8 +58,8 @@ def test_an_open_class_can_outlast_the_wanted_decline():
 @pytest.mark.parametrize(
     ("arguments", "options", "message"),
     [
-        ((QX, 1.2), {}, "birth_probability must be between 0 and 1"),
-        ((QX, 0.4), {"first_birth": 60}, "first_birth must be between 1 and 39"),
+        ((QX, 1.2), {}, "birth_probability is 1.2. .* 0 to 1"),
+        ((QX, 0.4), {"first_birth": 60}, "first_birth is 60. .* 1 to 39"),
         (([QX, QX], [0.1, 0.2, 0.3]), {}, "one for each draw"),
         ((0.1, 0.4), {}, "at least two ages"),
     ],

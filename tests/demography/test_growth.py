@@ -47,7 +47,7 @@ def test_growth_is_the_dominant_eigenvalue(first_birth, interval, survival, calf
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"survival": 97}, "survival must be between 0 and 1"),
+        ({"survival": 97}, "survival is 97. .* 0 to 1"),
         ({"survival": 0.9, "calf_survival": 0.9}, "limit_calves=False"),
         ({"first_birth": 7.5}, "whole number"),
         ({"calving_interval": []}, "at least one value"),

@@ -134,7 +134,7 @@ def test_undefined_values_are_counted():
     [
         (
             lambda: stage_matrix(**FRUET | {"adult_survival": 97}),
-            "adult_survival must be between 0 and 1, not 97",
+            "adult_survival is 97. .* 0 to 1",
         ),
         (lambda: stage_matrix(**FRUET, maturation="fixed"), "maturation is 'fixed'"),
         (lambda: stage_matrix(**FRUET, juvenile_years=0), "juvenile_years is 0"),
@@ -145,8 +145,8 @@ def test_undefined_values_are_counted():
         ),
         (lambda: leslie_matrix(survival=[0.9, 0.9], fecundity=[0, 0, 1]), "same ages"),
         (lambda: analyse_matrix(np.ones((2, 3))), r"shape \(2, 3\)"),
-        (lambda: analyse_matrix([[1, np.nan], [0, 1]]), "not nan"),
-        (lambda: analyse_matrix([[1, -1], [0, 1]]), "not -1"),
+        (lambda: analyse_matrix([[1, np.nan], [0, 1]]), "is nan"),
+        (lambda: analyse_matrix([[1, -1], [0, 1]]), "is -1"),
     ],
 )
 def test_bad_input_names_itself(call, message):

@@ -106,7 +106,7 @@ def test_bad_files_name_the_place(read, text, message):
         ({"count": [1]}, "one value for each of the 2 ages"),
         ({"died": [0, 0]}, "no deaths"),
         ({"entry": [0, 9]}, "Row 2 enters at age 9"),
-        ({"count": ["a", "b"]}, "must be numeric"),
+        ({"count": ["a", "b"]}, "Give numbers"),
     ],
 )
 def test_ages_from_python_are_checked(options, message):

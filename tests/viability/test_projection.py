@@ -62,7 +62,7 @@ def test_caveats_follow_the_numbers():
     summary, row = result.summary(), result.table().iloc[0]
     assert not summary["converged"]
     assert summary["simulated"]
-    assert summary["warnings"] == ["R-hat is 1.4."]
+    assert summary["warnings"] == list(rates.warnings)
     assert "apparent" in summary["assumptions"][0]
     assert (row["converged"], row["simulated"], row["survival_type"]) == (False, True, "apparent")
 

@@ -89,7 +89,7 @@ def project_scenarios(
 ) -> list[Projection]:
     """Project every scenario of a file, or the default one. They share a seed, to compare well."""
     import resight
-    from resight.demography._numbers import chosen_seed
+    from resight._core.seeds import resolve_seed
     from resight.viability import project, read_scenarios
     from resight.viability.setup import resolve
 
@@ -103,7 +103,7 @@ def project_scenarios(
 
     found = [None] if scenario is None else read_scenarios(scenario)
     scenarios = [resolve(each, group=group, years=years, runs=runs) for each in found]
-    seed = chosen_seed(seed)
+    seed = resolve_seed(seed)
     # Every group and window is tried before the first projection takes any time.
     rates = [rates_of(each.group, each.window, bool(each.life_cycle)) for each in scenarios]
     return [project(r, scenario=s, seed=seed) for r, s in zip(rates, scenarios, strict=True)]

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 
 import pandas as pd
 
+from resight._core.formats import banners
 from resight.demography.vital_rates import VitalRates
 
 
@@ -16,8 +17,7 @@ def describe(
     converged: bool = True,
 ) -> str:
     """A headline, a table and the warnings, under a banner if a fit failed."""
-    parts = [] if converged else ["NOT CONVERGED: do not use these numbers."]
-    parts += lines
+    parts = [*banners(converged=converged), *lines]
     if table is not None:
         parts += ["", table.to_string(index=False, float_format="{:.3f}".format, na_rep="")]
     return "\n".join(parts + [f"Warning: {note}" for note in notes])
@@ -41,12 +41,3 @@ def announce(notes: Iterable[str], category: type[Warning]) -> None:
     """Issue each note as a warning from the line that called the public function."""
     for note in notes:
         warnings.warn(note, category, stacklevel=3)
-
-
-def percent(share: float) -> str:
-    """A share as text that never rounds a possible event to 0% or 100%."""
-    if 0 < share < 0.0005:
-        return "<0.1%"
-    if 0.9995 <= share < 1:
-        return ">99.9%"
-    return f"{100 * share:.1f}".removesuffix(".0") + "%"

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from resight._core.arguments import Floats, frozen, whole, whole_numbers, within
 from resight._core.errors import InputError
-from resight.demography._numbers import Floats, frozen, whole, whole_numbers, within
 
 OLDEST_POSSIBLE = 250
 _SEXES = {"f": "female", "females": "female", "m": "male", "males": "male"}

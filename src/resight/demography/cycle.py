@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from resight._core.arguments import Floats
 from resight._core.errors import InputError
+from resight._core.formats import percent
 from resight._core.intervals import estimate
-from resight.demography._numbers import Floats
-from resight.demography._text import describe, percent, source_of
+from resight.demography._text import describe, source_of
 from resight.demography.matrices import leslie_long_run
 from resight.demography.vital_rates import VitalRates
 

@@ -7,8 +7,8 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 from scipy import special
 
+from resight._core.arguments import Floats, whole_numbers
 from resight._core.errors import InputError, ModelWarning
-from resight.demography._numbers import Floats, whole_numbers
 from resight.demography._text import announce, describe
 
 _COMPLETE = 0.99

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from resight._core.arguments import Floats
 from resight._core.errors import InputError
 from resight._tables import meanings, spellings
 from resight._tables.core import MISSING, Table
@@ -11,7 +12,6 @@ from resight._tables.findings import counted, quoted
 from resight._tables.grid import Column
 from resight._tables.numbers import has_failed
 from resight._tables.sheets import as_text
-from resight.demography._numbers import Floats
 
 _LAST_SEEN = ("last seen", "last sighting", "last sight date", "last year", "last survey year")
 _AGE, _DIED = "age from birth", "has a death"

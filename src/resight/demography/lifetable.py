@@ -8,8 +8,8 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 from scipy import special
 
+from resight._core.arguments import Floats, frozen, whole_numbers, within
 from resight._core.errors import InputError
-from resight.demography._numbers import Floats, frozen, whole_numbers, within
 from resight.demography._text import describe
 from resight.demography.ages import Ages, at_risk, deaths_by_age, from_age
 from resight.demography.reading import AgesLike, as_ages

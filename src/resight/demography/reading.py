@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from resight._core.arguments import Floats
 from resight._core.errors import DataWarning, InputError
 from resight._core.files import PathLike
 from resight._tables import meanings
@@ -17,7 +18,6 @@ from resight._tables.findings import quoted, some
 from resight._tables.numbers import has_failed
 from resight._tables.table import read_table
 from resight._tables.where import conditions, matching, require_known
-from resight.demography._numbers import Floats
 from resight.demography._text import announce
 from resight.demography.ages import OLDEST_POSSIBLE, Ages
 from resight.demography.lifespans import with_ages

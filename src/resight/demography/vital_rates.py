@@ -2,14 +2,25 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import dataclass
-from numbers import Integral
 from typing import TYPE_CHECKING, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from resight._core.arguments import is_whole, within
+from resight._core.concerns import (
+    NOT_CONVERGED,
+    SUBJECTS,
+    Concern,
+    Judged,
+    from_sentences,
+    ranked,
+    sentences,
+)
 from resight._core.errors import InputError
+from resight._core.formats import banners, interval
 from resight._core.intervals import estimate
 
 if TYPE_CHECKING:
@@ -19,10 +30,20 @@ if TYPE_CHECKING:
 
 LARGEST = {"survival": 1.0, "recruitment": 1e9, "abundance": 1e12, "intervals": 1e3}
 _ROUNDING = 1e-9
+_ALL_RATES = SUBJECTS[1:]
+UNCONVERGED = Concern(
+    NOT_CONVERGED, "serious", _ALL_RATES, "The fit behind these numbers did not converge."
+)
+_UNCHECKED = Concern(
+    "made_elsewhere",
+    "note",
+    _ALL_RATES,
+    "These draws were made elsewhere, so resight has not checked their convergence.",
+)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
-class VitalRates:
+class VitalRates(Judged):
     """Posterior draws of survival, recruitment and abundance. Row k of each is one joint draw.
 
     Get them from ``Fit.vital_rates``, or from another program's draws with `from_table`.
@@ -41,8 +62,10 @@ class VitalRates:
         The occasion that ``abundance`` belongs to.
     group
         The animals that the rates describe.
-    converged, warnings, simulated
+    converged, concerns, simulated
         The diagnosis of the fit and the nature of its data, which follow the numbers everywhere.
+    warnings
+        The concerns as sentences. Any others that are given here become moderate concerns.
     """
 
     survival: NDArray[np.float64]
@@ -55,15 +78,22 @@ class VitalRates:
     converged: bool = True
     warnings: tuple[str, ...] = ()
     simulated: bool = False
+    concerns: tuple[Concern, ...] = ()
 
     def __post_init__(self) -> None:
+        given = (self.warnings,) if isinstance(self.warnings, str) else self.warnings
+        stated = [text for text in given if text not in sentences(self.concerns)]
+        failed = any(concern.code == NOT_CONVERGED for concern in self.concerns)
+        flagged = [UNCONVERGED] * (not self.converged and not failed)
+        concerns = ranked(flagged, self.concerns, from_sentences(stated, *_ALL_RATES))
         vars(self).update(
             {name: _checked(name, getattr(self, name)) for name in LARGEST},
             labels=tuple(map(_label, self.labels)),
             start=_label(self.start),
-            converged=bool(self.converged),
+            converged=bool(self.converged) and not failed,
             simulated=bool(self.simulated),
-            warnings=(self.warnings,) if isinstance(self.warnings, str) else tuple(self.warnings),
+            concerns=concerns,
+            warnings=sentences(concerns),
         )
         if self.survival.ndim != 2 or not self.survival.size:
             raise InputError(
@@ -133,10 +163,7 @@ class VitalRates:
             start=found.start if start is None else start,
             group=group,
             converged=converged,
-            warnings=(
-                "These draws were made elsewhere, so resight has not checked their convergence.",
-                *found.warnings,
-            ),
+            concerns=(_UNCHECKED, *from_sentences(found.warnings, "data")),
             simulated=simulated,
         )
 
@@ -158,35 +185,32 @@ class VitalRates:
             "Growth (lambda)": (self.growth, ".3f"),
             f"Abundance in {self.start}": (self.abundance, ",.0f"),
         }
-        lines = ["NOT CONVERGED: do not use these numbers."] * (not self.converged)
-        lines += ["SIMULATED DATA: this is not a real population."] * self.simulated
+        lines = banners(converged=self.converged, simulated=self.simulated)
         lines.append(
             f"Yearly vital rates of {self.group} animals: {len(self.survival):,} draws of the "
             f"intervals ending in {self.labels[0]} to {self.labels[-1]}"
         )
         for label, (draws, style) in rows.items():
-            median, lower, upper, *_ = (format(value, style) for value in estimate(draws).values())
-            lines.append(f"  {label:<20} {median} (95%: {lower} to {upper})")
+            lines.append(f"  {label:<20} {interval(estimate(draws), style, named=True)}")
         return "\n".join(lines + [f"Warning: {warning}" for warning in self.warnings])
 
 
+def require_rates(rates: object) -> None:
+    """Refuse anything but vital rates, pointing the holder of a fit to them."""
+    if not isinstance(rates, VitalRates):
+        raise InputError(
+            f"Expected VitalRates, not {type(rates).__name__}. From a fit, use fit.vital_rates()."
+        )
+
+
 def _label(label: object) -> int | str:
-    whole = isinstance(label, Integral) or (isinstance(label, float) and label.is_integer())
-    return int(label) if whole else str(label)  # type: ignore[call-overload]
+    return int(label) if is_whole(label) else str(label)  # type: ignore[call-overload]
 
 
 def _checked(name: str, values: ArrayLike) -> NDArray[np.float64]:
     """A read-only copy, with nothing out of range by more than floating-point error."""
-    try:
-        array = np.array(values, dtype=float, ndmin=1)
-    except (TypeError, ValueError):
-        raise InputError(f"{name} is not an array of numbers. Give one.") from None
-    wrong = np.argwhere(~((array >= -_ROUNDING) & (array <= LARGEST[name] + _ROUNDING)))
-    if wrong.size:
-        raise InputError(
-            f"{name}{wrong[0].tolist()} is {array[tuple(wrong[0])]:g}. "
-            f"Give numbers from 0 to {LARGEST[name]:g}."
-        )
-    array = array.clip(0, LARGEST[name])
-    array.setflags(write=False)
-    return array
+    with suppress(TypeError, ValueError):
+        values = np.array(values, dtype=float, ndmin=1)
+        clipped = values.clip(0, LARGEST[name])
+        values = np.where(abs(values - clipped) <= _ROUNDING, clipped, values)
+    return within(name, values, 0, LARGEST[name])

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from itertools import zip_longest
 from typing import Any
 
-from resight.demography._text import percent
+from resight._core.formats import percent
 from resight.demography.cycle import in_words
 from resight.viability.limits import counted_in_words, limit_in_words
 

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from resight._core.arguments import Floats
 from resight._core.intervals import estimate
-from resight.demography._numbers import Floats
 from resight.viability.models.dynamics import Population, Trajectories
 from resight.viability.risk import FALLS, fell_by, monte_carlo_error
 from resight.viability.setup import Setup

@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from resight._core.arguments import within
 from resight._core.errors import InputError
+from resight._core.formats import percent
 from resight._core.toml import validate
-from resight.demography._numbers import within
-from resight.demography._text import percent
 from resight.demography.vital_rates import VitalRates
 from resight.viability.scenarios.settings import MOST_ANIMALS, Goal, RemovalRule
 

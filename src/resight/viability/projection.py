@@ -8,8 +8,8 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from resight._core.arguments import Floats
 from resight._core.errors import InputError
-from resight.demography._numbers import Floats
 from resight.viability.display import side_by_side
 from resight.viability.limits import BycatchLimit
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from resight.demography._numbers import Floats
+from resight._core.arguments import Floats
 from resight.viability.scenarios.settings import Scenario
 
 _BATCHES = 40

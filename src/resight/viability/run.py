@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from resight._core.errors import ConvergenceWarning, ModelWarning
+from resight._core.formats import percent
 from resight._core.intervals import summarise
-from resight.demography._text import percent
 from resight.demography.cycle import LifeCycleDraws
 from resight.demography.siler.draws import SilerDraws
 from resight.viability import iucn

@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from resight._core.errors import InputError
 from resight._core.files import PathLike
+from resight._core.seeds import resolve_seed
 from resight._core.toml import validate
-from resight.demography._numbers import chosen_seed
 from resight.demography.cycle import LifeCycleDraws
 from resight.demography.siler.draws import SilerDraws
 from resight.demography.vital_rates import VitalRates
@@ -74,7 +74,7 @@ def prepare(source: Source, scenario: ScenarioLike, seed: int | None, **changes:
     if curve:
         settings = _beside_curve(settings, curve)
     rates, warnings = _rates_for(settings, rates, curve)
-    seed = chosen_seed(seed)
+    seed = resolve_seed(seed)
     if settings.ages and not curve:
         curve = mortality_curve(settings.ages, rates, seed)
 

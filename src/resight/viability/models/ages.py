@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from resight import demography
+from resight._core.arguments import Floats
 from resight._core.errors import InputError
-from resight.demography._numbers import Floats
-from resight.demography._text import percent
+from resight._core.formats import percent
 from resight.demography.births import SLOWEST_GROWTH
 from resight.demography.matrices import leslie_long_run
 from resight.demography.siler.draws import SilerDraws

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from resight._core.arguments import Floats
 from resight._core.errors import InputError
-from resight.demography._numbers import Floats
-from resight.demography._text import percent
+from resight._core.formats import percent
 from resight.demography.cycle import Leslie, LifeCycleDraws
 from resight.demography.vital_rates import VitalRates
 from resight.viability.models.ages import a_year_older

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from resight._core.arguments import Floats
 from resight._core.errors import InputError
 from resight._core.intervals import estimate
-from resight.demography._numbers import Floats
 from resight.viability.scenarios.settings import MOST_ANIMALS, STAGES, Removal, Scenario, Selection
 
 type Counts = NDArray[Any]

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from resight.demography._numbers import Floats
-from resight.demography._text import percent
+from resight._core.arguments import Floats
+from resight._core.formats import percent
 from resight.demography.matrices import (
     JuvenileStage,
     assemble_stages,
