@@ -1,8 +1,12 @@
-"""The one error for bad input, and the warnings that users can filter by class."""
+"""The errors for bad input, and the warnings that users can filter by class."""
 
 
 class InputError(ValueError):
     """Input that cannot be used. The message says what is wrong, where, and what to do."""
+
+
+class WriteError(InputError, OSError):
+    """A file that cannot be written. Callers may catch it as either kind."""
 
 
 class DataWarning(UserWarning):
