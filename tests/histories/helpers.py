@@ -94,8 +94,9 @@ def strings(histories):
     return dict(zip(histories.ids, rows, strict=True))
 
 
-def warned(histories, *words):
-    return any(all(word in text for word in words) for text in histories.warnings)
+def warned(histories, code, *values):
+    """Whether there is a concern of that code, which names these values and options."""
+    return any(c.code == code and all(v in str(c) for v in values) for c in histories.concerns)
 
 
 def assert_same(one, other, *, apart_from=()):

@@ -1,7 +1,7 @@
 import pytest
 
 from resight import Histories, InputError
-from tests.histories.helpers import assert_same, log, quietly, strings
+from tests.histories.helpers import assert_same, log, quietly, strings, warned
 
 STUDY = Histories.from_array(
     [[1, 1, 0, 0, 0], [1, 0, 0, 1, 1], [0, 1, 0, 1, 0], [0, 0, 0, 0, 1]],
@@ -57,7 +57,7 @@ def test_edits_are_never_mistaken_for_field_data(tmp_path, kind):
     back = quietly(tmp_path / f"out.{kind}")
     assert_same(back, edited)
     assert "(edited)" in str(back)
-    assert "not field data: 'b' dies in 2001" in back.warnings[1]
+    assert warned(back, "edited", "'b' dies in 2001")
 
 
 @pytest.mark.parametrize(

@@ -1,14 +1,18 @@
-"""What a reading finds on its way: faults, doubts, decisions and the fate of rows."""
+"""What a reading finds on its way: faults, concerns, decisions and the fate of rows."""
 
+import re
+import shlex
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import partialmethod
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from resight._core.concerns import Concern, Severity
 from resight._core.errors import InputError
 
 _LISTED_PER_KIND = 50
@@ -33,6 +37,14 @@ def counted(number: int | np.integer, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
+def option(name: str, value: object) -> str:
+    """An option with a user's value, for a remedy, in a form that is safe to paste."""
+    typed = shlex.quote(text := str(value))
+    if typed != text and not re.search(r'["$`!\\]', text):
+        typed = f'"{text}"'
+    return f"`--{name} {typed}`"
+
+
 @dataclass
 class Findings:
     """Collected as reading goes, so that one error can list every fault.
@@ -42,7 +54,7 @@ class Findings:
     """
 
     faults: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
+    concerns: list[Concern] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     columns: dict[str, dict[str, str]] = field(default_factory=dict)
     positions: dict[str, set[int]] = field(default_factory=dict)
@@ -63,9 +75,16 @@ class Findings:
         if len(cases) > _LISTED_PER_KIND:
             self.faults.append(f"... and {len(cases) - _LISTED_PER_KIND:,} more of that kind.")
 
-    def contradiction(self, text: str) -> None:
+    def _concern(self, severity: Severity, code: str, text: str, remedy: str = "") -> None:
+        self.concerns.append(Concern(code, severity, ("data",), text, remedy))
+
+    serious = partialmethod(_concern, "serious")
+    moderate = partialmethod(_concern, "moderate")
+    note = partialmethod(_concern, "note")
+
+    def contradiction(self, code: str, text: str) -> None:
         """Record a contradiction that the reading gets round."""
-        self.warnings.append(text)
+        self.moderate(code, text)
         self.contradictions.append(text)
 
     def leave_out(self, fate: str, reason: str, count: int | np.integer) -> None:

@@ -1,7 +1,6 @@
 """Keeping part of a table: the rows in which some columns have some values."""
 
 import re
-import shlex
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -10,7 +9,7 @@ from numpy.typing import NDArray
 
 from resight._core.errors import InputError
 from resight._tables.core import Table
-from resight._tables.findings import quoted, some
+from resight._tables.findings import option, quoted, some
 from resight._tables.sheets import as_text
 
 type Where = str | Iterable[str] | Mapping[str, Any]
@@ -72,7 +71,10 @@ def _values(table: Table, column: int, condition: str) -> list[str]:
 
 
 def where_option(table: Table, column: int, values: Iterable[str]) -> str:
-    """The option that keeps the rows with these values, as it is typed."""
+    """The option that keeps the rows with these values, for a remedy."""
     title = table.header[column]
     name = title if table.header.count(title) == 1 and not set(title) & set(",=") else column + 1
-    return " ".join(f"--where {shlex.quote(f'{name}={value}')}" for value in values)
+    values = list(values)
+    if not any(set(value) & set(",=") for value in values):
+        values = [",".join(values)]
+    return " ".join(option("where", f"{name}={value}") for value in values)

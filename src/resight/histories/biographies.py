@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from resight.histories.readonly import ReadOnly
+from resight.histories.arrays import ReadOnly
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

@@ -3,24 +3,25 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from resight._core.concerns import Concern, Judged, from_sentences, ranked, sentences
 from resight._core.errors import InputError
 from resight._core.files import PathLike
 from resight._tables.findings import counted
+from resight._tables.limits import YEARS
+from resight.histories.arrays import ReadOnly, last_true
 from resight.histories.biographies import Biographies
-from resight.histories.data import HistoryData
+from resight.histories.provenance import Provenance
 from resight.histories.surveys import Surveys
 from resight.histories.validation import checked_fields, checked_surveys, with_biographies
 
 if TYPE_CHECKING:
     import pandas as pd
-
-    from resight.histories.provenance import Provenance as Provenance  # for the API reference
 
 MIN_OCCASIONS = 3
 
@@ -28,7 +29,7 @@ MIN_OCCASIONS = 3
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Histories(HistoryData):
+class Histories(ReadOnly, Judged):
     """Which animals were identified on which occasions, and what else is known of their fates.
 
     Occasion indices count from 0.
@@ -56,8 +57,8 @@ class Histories(HistoryData):
         Each animal's known group, such as its sex, if any was read.
     simulated
         Whether the data say that they are simulated.
-    warnings
-        What the reader found doubtful.
+    concerns, warnings
+        What the reader found doubtful, worst first; and the same as sentences.
     edits
         What `edit` changed. Histories with edits are a scenario, not field data.
     sightings
@@ -71,6 +72,75 @@ class Histories(HistoryData):
     provenance
         The files, columns and options that were read, and what became of every row.
     """
+
+    detections: NDArray[np.bool_]
+    ids: tuple[str, ...]
+    labels: tuple[int | str, ...]
+    intervals: NDArray[np.float64]
+    surveyed: NDArray[np.bool_]
+    alive_until: NDArray[np.int64]
+    dead_by: NDArray[np.int64]
+    removed: NDArray[np.bool_]
+    use_out_of_season: bool = False
+    groups: tuple[str, ...] | None = None
+    simulated: bool = False
+    concerns: tuple[Concern, ...] = ()
+    warnings: tuple[str, ...] = ()
+    edits: tuple[str, ...] = ()
+    sightings: pd.DataFrame | None = None
+    provenance: Provenance = field(default_factory=Provenance)
+    surveys: Surveys | None = None
+    biographies: Biographies | None = None
+    # Each occasion's year, where its label does not tell. Read it with _years.
+    _stated_years: NDArray[np.float64] | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        concerns = ranked(self.concerns or from_sentences(self.warnings, "data"))
+        vars(self).update(concerns=concerns, warnings=sentences(concerns))
+
+    @property
+    def animals(self) -> int:
+        """Number of animals identified."""
+        return self.detections.shape[0]
+
+    @property
+    def occasions(self) -> int:
+        """Number of occasions, counting those without a survey."""
+        return self.detections.shape[1]
+
+    @property
+    def first(self) -> NDArray[np.int64]:
+        """Index of each animal's first identification."""
+        return self.detections.argmax(axis=1)
+
+    @property
+    def last(self) -> NDArray[np.int64]:
+        """Index of each animal's last identification."""
+        return last_true(self.detections)
+
+    @property
+    def seen(self) -> NDArray[np.int64]:
+        """Number of animals identified, by occasion."""
+        return self.detections.sum(axis=0)
+
+    @property
+    def new(self) -> NDArray[np.int64]:
+        """Number of animals identified for the first time, by occasion."""
+        return np.bincount(self.first, minlength=self.occasions)
+
+    def _years(self) -> NDArray[np.float64]:
+        """Each occasion's year: 2004.0 for the occasion 2004, and about 2004.37 for May 2004.
+
+        Occasions whose years are not known count on by their intervals from the first label, or
+        from 1 if that is no number.
+        """
+        if self._stated_years is not None:
+            return self._stated_years
+        first = self.labels[0] if isinstance(self.labels[0], int) else 1
+        if first in YEARS:
+            return np.array(self.labels, float)
+        return first + np.r_[0, self.intervals.cumsum()]
 
     @classmethod
     def from_array(

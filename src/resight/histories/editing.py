@@ -1,28 +1,34 @@
 """Subsets of histories, and edits that turn them into scenarios."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from resight._core.concerns import Concern
 from resight._core.errors import InputError
 from resight._tables.findings import counted, quoted, some
-from resight.histories.data import HistoryData, last_true
+from resight.histories.arrays import last_true
 from resight.histories.surveys import matched, subset
 from resight.histories.validation import checked_fields, with_biographies
+
+if TYPE_CHECKING:
+    from resight.histories.core import Histories
 
 type Label = int | str
 type Occasions = Mapping[str, Label | Iterable[Label]]
 
 
-def select[H: HistoryData](
-    histories: H,
+def select(
+    histories: Histories,
     ids: str | Iterable[str] | None,
     group: str | Iterable[str] | None,
     start: Label | None,
     end: Label | None,
-) -> H:
+) -> Histories:
     """See `Histories.select`."""
     first = 0 if start is None else _occasion(histories, start)
     last = histories.occasions - 1 if end is None else _occasion(histories, end)
@@ -72,13 +78,13 @@ def select[H: HistoryData](
     )
 
 
-def edit[H: HistoryData](
-    histories: H,
+def edit(
+    histories: Histories,
     survived: str | Iterable[str],
     died: Mapping[str, Label],
     seen: Occasions,
     not_seen: Occasions,
-) -> H:
+) -> Histories:
     """See `Histories.edit`."""
     if not all(isinstance(changes, Mapping) for changes in (died, seen, not_seen)):
         raise InputError("died, seen and not_seen map IDs to occasions, as in {'A12': 2008}.")
@@ -130,16 +136,21 @@ def edit[H: HistoryData](
     design = (histories.ids, histories.labels, histories.intervals, histories.surveyed)
     fields = checked_fields(detections, *design, alive_until, dead_by, removed, histories.groups)
     record = f"Edited histories, not field data: {'; '.join(change for _, change in changes)}."
-    edited = replace(
+    scenario = replace(
         histories,
         **fields,
         edits=(*histories.edits, record),
-        warnings=(*histories.warnings, record),
+        concerns=(*histories.concerns, edited(record)),
         sightings=None,
         surveys=histories.surveys and matched(histories.surveys, detections),
     )
     lives = histories.biographies
-    return with_biographies(edited, lives and lives._matched(detections, histories._years()))
+    return with_biographies(scenario, lives and lives._matched(detections, histories._years()))
+
+
+def edited(record: str) -> Concern:
+    """The concern that goes with one of ``edits``."""
+    return Concern("edited", "moderate", ("data",), record)
 
 
 def _listed(values: Any) -> list[Any]:
@@ -148,7 +159,7 @@ def _listed(values: Any) -> list[Any]:
     )
 
 
-def _animals(histories: HistoryData, ids: str | Iterable[str]) -> dict[str, int]:
+def _animals(histories: Histories, ids: str | Iterable[str]) -> dict[str, int]:
     index = {name: i for i, name in enumerate(histories.ids)}
     wanted = list(map(str, _listed(ids)))
     if unknown := [quoted(name) for name in wanted if name not in index]:
@@ -158,7 +169,7 @@ def _animals(histories: HistoryData, ids: str | Iterable[str]) -> dict[str, int]
     return {name: index[name] for name in wanted}
 
 
-def _occasion(histories: HistoryData, label: Label) -> int:
+def _occasion(histories: Histories, label: Label) -> int:
     labels = list(map(str, histories.labels))
     if str(label) not in labels:
         raise InputError(

@@ -1,21 +1,26 @@
 """All that is known of histories before a fit, as plain values."""
 
+from __future__ import annotations
+
 from collections import Counter
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from resight.histories.data import HistoryData
+from resight._core.concerns import summarised
 from resight.histories.describing.advice import suggested_model
 from resight.histories.describing.closure import closure_test
 from resight.histories.describing.goodness import goodness_of_fit
 from resight.histories.describing.summaries import effort, m_array, years_seen
 
+if TYPE_CHECKING:
+    from resight.histories.core import Histories
+
 _MAX_TESTED_GROUPS = 10
 
 
-def overview(histories: HistoryData) -> dict[str, Any]:
+def overview(histories: Histories) -> dict[str, Any]:
     """See `Histories.summary`."""
     source, log = histories.provenance, histories.sightings
     detections, surveyed, removed = histories.detections, histories.surveyed, histories.removed
@@ -71,11 +76,11 @@ def overview(histories: HistoryData) -> dict[str, Any]:
         "closure": _closure(histories),
         "suggested_model": suggested_model(counts[surveyed], years, histories.animals, births),
         "notes": list(source.notes),
-        "warnings": list(histories.warnings),
+        **summarised(histories.concerns),
     }
 
 
-def _closure(histories: HistoryData) -> list[dict[Any, Any]] | None:
+def _closure(histories: Histories) -> list[dict[Any, Any]] | None:
     if (surveys := histories.surveys) is None or len(surveys.labels) == histories.surveyed.sum():
         return None
     # An animal that was removed could not be identified for the rest of that occasion.

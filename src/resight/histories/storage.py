@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from resight._core.concerns import Concern
 from resight._core.errors import InputError
 from resight.histories.core import Histories
 from resight.histories.provenance import Provenance
@@ -28,6 +29,7 @@ def to_dataset(histories: Histories) -> xr.Dataset:
     provenance = asdict(histories.provenance)
     record = {
         "warnings": histories.warnings,
+        "concerns": [concern._stored() for concern in histories.concerns],
         "edits": histories.edits,
         # Kept apart, since earlier versions refuse a provenance with keys that they do not know.
         "files": {key: provenance.pop(key) for key in ("ignored", "checksums")},
@@ -95,6 +97,7 @@ def from_dataset(ds: xr.Dataset) -> Histories:
     provenance = record["provenance"] | record.get("files", {})
     histories = replace(
         histories,
+        concerns=tuple(map(Concern._restored, record.get("concerns", ()))),
         warnings=tuple(record["warnings"]),
         edits=tuple(record["edits"]),
         provenance=Provenance(**provenance | {"notes": tuple(provenance["notes"])}),

@@ -8,7 +8,7 @@ from itertools import compress
 import numpy as np
 from numpy.typing import NDArray
 
-from resight.histories.readonly import ReadOnly
+from resight.histories.arrays import ReadOnly
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

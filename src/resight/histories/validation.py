@@ -1,17 +1,22 @@
 """Turning what a caller gives into the checked fields of Histories."""
 
+from __future__ import annotations
+
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from resight._core.errors import InputError
+from resight.histories.arrays import last_true
 from resight.histories.biographies import Biographies
-from resight.histories.data import HistoryData, last_true
 from resight.histories.surveys import Surveys, build_surveys, pooled
+
+if TYPE_CHECKING:
+    from resight.histories.core import Histories
 
 
 def checked_fields(
@@ -116,9 +121,9 @@ def checked_surveys(
     return given
 
 
-def with_biographies[H: HistoryData](
-    histories: H, given: Mapping[str, ArrayLike] | Biographies | None
-) -> H:
+def with_biographies(
+    histories: Histories, given: Mapping[str, ArrayLike] | Biographies | None
+) -> Histories:
     """The histories with these biographies, checked and with defaults filled in."""
     if given is None:
         return histories

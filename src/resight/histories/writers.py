@@ -1,12 +1,14 @@
 """Writing histories for MARK and for spreadsheets, and naming what each cannot hold."""
 
+from __future__ import annotations
+
 import json
 import re
 import textwrap
 import warnings
 from collections.abc import Iterable
 from itertools import compress
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -23,14 +25,16 @@ from resight.histories.conventions import (
     is_placeholder,
     occasion_labels,
 )
-from resight.histories.data import HistoryData
+
+if TYPE_CHECKING:
+    from resight.histories.core import Histories
 
 # MARK reads this many characters of a line.
 _MARK_LINE = 240
 _WRAP = 200
 
 
-def to_inp(histories: HistoryData, path: PathLike, by_survey: bool | None) -> tuple[str, ...]:
+def to_inp(histories: Histories, path: PathLike, by_survey: bool | None) -> tuple[str, ...]:
     """See `Histories.to_inp`."""
     groups = sorted(set(histories.groups or ()))
     if by_survey is None:
@@ -100,7 +104,7 @@ def _wrapped_json(entry: str) -> str:
     )
 
 
-def _by_survey(histories: HistoryData) -> tuple[NDArray[np.bool_], dict[str, list[Any]]]:
+def _by_survey(histories: Histories) -> tuple[NDArray[np.bool_], dict[str, list[Any]]]:
     """A column for each survey and each occasion without one, with their names and intervals."""
     if (surveys := histories.surveys) is None:
         raise InputError(
@@ -117,7 +121,7 @@ def _by_survey(histories: HistoryData) -> tuple[NDArray[np.bool_], dict[str, lis
     return np.insert(surveys.detections, places, False, axis=1), columns
 
 
-def to_csv(histories: HistoryData, path: PathLike) -> tuple[str, ...]:
+def to_csv(histories: Histories, path: PathLike) -> tuple[str, ...]:
     """See `Histories.to_csv`."""
     numbers = [label for label in histories.labels if isinstance(label, int)]
     years = bool(numbers) and all(number in YEARS for number in numbers)
@@ -160,7 +164,7 @@ def _respelled(names: Iterable[str]) -> bool:
     return any(trim(name) != name or "\r" in name or "\0" in name for name in names)
 
 
-def _report(histories: HistoryData, path: PathLike, losses: dict[str, Any]) -> tuple[str, ...]:
+def _report(histories: Histories, path: PathLike, losses: dict[str, Any]) -> tuple[str, ...]:
     losses["the request to use sightings out of season"] = histories.use_out_of_season
     losses["the dates, encounters and positions of the log"] = histories.sightings is not None
     losses["the births, mothers and calvings"] = histories.biographies

@@ -95,13 +95,13 @@ def test_headings_and_codes(read, rows):
 def test_numbers_for_the_sexes_are_not_guessed(read):
     histories = animals(read, "id,sex,birth", "007,1,1990", "A12,2,", "José,F,")
     assert histories.biographies.sex.tolist() == ["", "", "F"]
-    assert warned(histories, "2 rows that say '1', '2'")
+    assert warned(histories, "sex_unread", "'1', '2'")
 
 
 def test_limits_of_birth(read):
     ranged = animals(read, "id,birth", "007,1990-1993", "A12,<1980", "José,>1999")
     assert births(ranged) == [(1990, 1993), None, (1999, 2002)]
-    assert warned(ranged, "only one limit", "'A12'")
+    assert warned(ranged, "birth_one_limit", "'A12'")
     rows = [
         "id,birth,birth_min,latest birth",
         "007,1991,1990,1993",
@@ -165,9 +165,9 @@ def test_tables_that_cannot_be_used(read):
 def test_the_missing_are_counted(read):
     rows = ["id,birth,mother", "007,1990,", "Ghost,2001,007", ",2004,A12", "Late,2002,A12"]
     histories = animals(read, *rows)
-    assert warned(histories, "no row for 2 animals", "'A12', 'José'")
-    assert warned(histories, "2 animals not in the histories", "'Ghost', 'Late'")
-    assert warned(histories, "mother was not identified", "'A12' in 2002")
+    assert warned(histories, "animals_unlisted", "2 animals", "'A12', 'José'")
+    assert warned(histories, "animals_unseen", "2 animals", "'Ghost', 'Late'")
+    assert warned(histories, "calving_unseen", "'A12' in 2002")
     assert np.argwhere(histories.biographies.calved).tolist() == [[0, 0], [1, 3]]
     assert "Taken as female, having calved: '007', 'A12'." in histories.provenance.notes
 
@@ -189,7 +189,7 @@ def test_yearly_states(read):
 def test_a_wide_table_is_read_without_columns_that_contradict_it(read):
     content = lines("id,birth,death,2001,2002,2003", "a,2002,,1,0,1", "b,,2002,1,1,0")
     histories = read(content)
-    assert warned(histories, "not used until", "row 2: 'a' is born in 2002")
+    assert warned(histories, "lives_unused", "row 2: 'a'")
     assert (histories.biographies, histories.dead_by.tolist()) == (None, [-1, -1])
     assert "seen before" in read.error(content, animals=read.folder / "data.csv")
     assert read(content, animals="none").warnings == ()
@@ -200,7 +200,7 @@ def test_right_whales(real_data):
     summary, lives = wide.summary(), wide.biographies
     assert [(lives.sex == sex).sum() for sex in ("M", "F", "")] == [390, 331, 40]
     assert (summary["biographies"]["births"], summary["suggested_model"]["name"]) == (481, "ages")
-    assert warned(wide, "4 recorded deaths in or after the last")
+    assert warned(wide, "deaths_unused", "4 recorded deaths")
     assert summary["deaths"] == 74 - 4
     bare = pd.read_csv(real_data / "narw/whales_2024.csv").filter(regex=r"^id$|\d")
     joined = quietly(bare, animals=real_data / "narw/whale_table_2024.csv")

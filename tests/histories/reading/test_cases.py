@@ -52,7 +52,7 @@ def test_old_and_open_workbooks():
     assert_same(case("log.ods"), old)
     merged = case("merged_1904.xls")
     assert strings(merged) == {"007": "110", "012": "101"}
-    assert warned(merged, "'#DIV/0!'", "row 6")
+    assert warned(merged, "failed_formula", "'#DIV/0!'", "row 6")
 
 
 def test_days_are_counted_from_1904():
@@ -81,18 +81,18 @@ def test_twin_headings(read):
 def test_a_living_animal_is_no_death():
     histories = case("reference.csv", deaths=CASES / "deaths_status_alive.csv")
     assert (histories.dead_by == -1).all()
-    assert warned(histories, "'alive' for 'A2'")
+    assert warned(histories, "living_not_deaths", "'alive' for 'A2'")
 
 
 @pytest.mark.parametrize(
-    ("name", "words", "advice", "expected"),
+    ("name", "code", "advice", "expected"),
     [
-        ("two_species.csv", "'species'", "species=Tt", {"1": "111", "2": "110"}),
-        ("sides.csv", "counts twice", "side=Left", {"1": "110", "3": "001"}),
+        ("two_species.csv", "several_species", "species=Tt", {"1": "111", "2": "110"}),
+        ("sides.csv", "both_sides", "side=Left", {"1": "110", "3": "001"}),
     ],
 )
-def test_mixtures_warn_and_the_advice_parts_them(name, words, advice, expected):
-    (warning,) = (text for text in case(name).warnings if words in text)
+def test_mixtures_warn_and_the_advice_parts_them(name, code, advice, expected):
+    (warning,) = (concern.remedy for concern in case(name).concerns if concern.code == code)
     assert shlex.split(warning.partition("--where")[2].rstrip(".")) == [advice]
     part = case(name, where=advice)
     assert (strings(part), part.warnings) == (expected, ())
@@ -103,11 +103,11 @@ def test_doubtful_ids():
     assert strings(case("unknown_id.csv")) == {"MR-001": "101", "MR-002": "010"}
     calves = case("uncertain_calves.csv")
     assert set(calves.ids) == {*REFERENCE, "A2 (?)", "A1/A2", "calf of A1"}
-    assert warned(calves, "'A2 (?)'", "'A1/A2'", "'calf of A1'")
-    assert warned(calves, "'sin ID'")
+    assert warned(calves, "odd_ids", "'A2 (?)'", "'A1/A2'", "'calf of A1'")
+    assert warned(calves, "placeholder_ids", "'sin ID'")
     spelled = case("id_spellings.csv")
     assert spelled.animals == 6
-    assert warned(spelled, "'TT-03' / 'TT03'", "'TT01' / 'TT1'")
+    assert warned(spelled, "lookalike_ids", "'TT-03' / 'TT03'", "'TT01' / 'TT1'")
 
 
 def test_a_column_for_each_day_is_read_as_a_log():
@@ -135,7 +135,7 @@ def test_named_occasions():
     assert "--date-column" in refusal("named_occasions.csv")
     histories = case("named_occasions.csv", date_column="sample")
     assert strings(histories) == {"1": "110", "2": "101", "3": "001"}
-    assert warned(histories, "'first', 'second', 'third'")
+    assert warned(histories, "occasion_order", "'first', 'second', 'third'")
 
 
 @pytest.mark.parametrize("name", ["short_log.csv", "dated_columns.csv"])

@@ -199,8 +199,8 @@ def test_yearly_sheets_give_the_year_and_name_the_sheet(tmp_path):
     book.save(path)
     histories = quietly(path)
     assert strings(histories) == {"a": "110", "b": "101"}
-    assert warned(histories, "sheet 'Season 2002', row 3")
-    assert warned(histories, "not 'All'")
+    assert warned(histories, "placeholder_ids", "sheet 'Season 2002', row 3")
+    assert warned(histories, "table_shape", "not 'All'")
 
 
 def ods(path, rows):

@@ -58,7 +58,11 @@ def test_refusals(real_data, name):
 
 @pytest.mark.parametrize(
     ("name", "hint"),
-    [("blckduck", "says 8 occasions"), ("ld1", "live-dead pairs"), ("salamander", "21 all-zero")],
+    [
+        ("blckduck", "other_kind_of_data"),
+        ("ld1", "other_kind_of_data"),
+        ("salamander", "all_zero_records"),
+    ],
 )
 def test_lookalikes(real_data, name, hint):
     assert warned(quietly(real_data / f"mark-inp/lookalike/{name}.inp"), hint)

@@ -44,7 +44,7 @@ def test_ways_of_saving(read, content):
 
 def test_other_code_pages_warn_and_can_be_named(read):
     content = CLEAN.replace("José", "Дима").encode("cp1251")
-    assert warned(read(content), "--encoding")
+    assert warned(read(content), "guessed_encoding", "--encoding")
     assert "Дима" in read(content, encoding="cp1251").ids
 
 
@@ -67,7 +67,7 @@ def test_an_open_quote_cannot_swallow_rows(read):
 
 
 def test_a_stray_separator_is_pointed_out(read):
-    assert warned(read(log("A12,2002-05-05,extra")), "more cells than the header", "row 9")
+    assert warned(read(log("A12,2002-05-05,extra")), "table_shape", "row 9")
 
 
 @pytest.mark.parametrize(

@@ -36,12 +36,17 @@ def describe(title: str, summary: dict[str, Any]) -> str:
         _m_array(summary),
         _tests(summary),
         _closure(summary["closure"]),
-        _bullets("Notes", summary["notes"]),
-        _bullets("Warnings", summary["warnings"]),
+        _bullets("Notes", [*summary["notes"], *_concerns(summary, "note")]),
+        _bullets("Warnings", _concerns(summary, "moderate")),
+        _bullets("Serious warnings: mend these before fitting", _concerns(summary, "serious")),
         _suggestion(summary["suggested_model"]),
     ]
     text = "\n\n".join("\n".join(lines) for lines in sections if lines)
     return "".join(c if c.isprintable() or c == "\n" else " " for c in text)
+
+
+def _concerns(summary: dict[str, Any], severity: str) -> list[str]:
+    return [f"{c['text']} {c['remedy']}" for c in summary["concerns"] if c["severity"] == severity]
 
 
 def _facts(summary: dict[str, Any]) -> list[str]:

@@ -82,13 +82,15 @@ def add_animals(
     with doubts.collecting():
         _add(trial, None, [], options, doubts)
     if doubts.faults:
-        found.warnings.append(
-            f"{draft.name}: its births, deaths, mothers and calvings are not used until these are "
-            f"corrected (--animals none ignores them). {' '.join(doubts.faults)}"
+        found.moderate(
+            "lives_unused",
+            f"{draft.name}: its births, deaths, mothers and calvings are not used. "
+            f"{' '.join(doubts.faults)}",
+            "Correct these, or ignore them with `--animals none`.",
         )
         return
     draft.dead_by, draft.biographies = trial.dead_by, trial.biographies
-    found.warnings += doubts.warnings
+    found.concerns += doubts.concerns
     found.notes += doubts.notes
     found.columns[draft.name] |= doubts.columns.get(draft.name, {})
 
@@ -153,18 +155,21 @@ def _count_missing(draft: Draft, source: Lives, found: Findings) -> None:
     account_for_columns(table, found)
     numbered = draft.ids == [str(k + 1) for k in range(len(draft.ids))]
     if numbered and not any("id" in columns for columns in found.columns.values()):
-        found.warnings.append(
-            f"{draft.name} has no IDs, so those in {table.name} are taken as its row numbers."
+        found.moderate(
+            "ids_by_row",
+            f"{draft.name} has no IDs, so those in {table.name} are taken as its row numbers.",
         )
     if unlisted := [quoted(name) for name in draft.ids if name not in listed]:
-        found.warnings.append(
+        found.note(
+            "animals_unlisted",
             f"{table.name} has no row for {counted(len(unlisted), 'animal')} in the histories "
-            f"({some(unlisted)})."
+            f"({some(unlisted)}).",
         )
     if unseen := [quoted(name) for name in listed if name not in seen]:
-        found.warnings.append(
+        found.note(
+            "animals_unseen",
             f"{table.name} has {counted(len(unseen), 'animal')} not in the histories "
-            f"({some(unseen)}). Only their births count, as their mothers' calvings."
+            f"({some(unseen)}). Only their births count, as their mothers' calvings.",
         )
     if unnamed := source.ids.count(""):
         found.notes.append(
@@ -215,9 +220,11 @@ def _limit_births(
             life.born_to = np.fmin(life.born_to, scale.years[t])
     found.fault_each(faults)
     if vague := [x for x in everyone if np.isnan(x.born_from) != np.isnan(x.born_to)]:
-        found.warnings.append(
+        found.note(
+            "birth_one_limit",
             f"Read as unknown: {counted(len(vague), 'birth')} with only one limit "
-            f"({some(life.name for life in vague)}). Give both the earliest and the latest year."
+            f"({some(life.name for life in vague)}).",
+            "Give both the earliest and the latest year.",
         )
     for life in vague:
         life.born_from = life.born_to = np.nan
@@ -254,7 +261,9 @@ def _mark_calvings(
         elif within.any():
             missed.append(f"{quoted(mother)} in {int(year)}")
     if missed:
-        found.warnings.append(
+        found.note(
+            "calving_unseen",
             f"Not counted as calvings: {counted(len(missed), 'birth')} in a year in which the "
-            f"mother was not identified ({some(missed)}). If she was, add the sighting."
+            f"mother was not identified ({some(missed)}).",
+            "If she was, add the sighting.",
         )

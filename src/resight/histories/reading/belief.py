@@ -37,9 +37,10 @@ def require_estimable(draft: Draft, found: Findings) -> None:
         )
     again = int((draft.detections.sum(axis=1) > 1).sum())
     if 0 < again * _MANY_ANIMALS < len(draft.ids):
-        found.warnings.append(
-            f"Only {again:,} of {len(draft.ids):,} animals were identified on two occasions. Check "
-            "that the IDs name animals, and are written alike in every year."
+        found.serious(
+            "few_recaptures",
+            f"Only {again:,} of {len(draft.ids):,} animals were identified on two occasions.",
+            "Check that the IDs name animals, and are written alike in every year.",
         )
 
 
@@ -47,9 +48,10 @@ def question_ids(draft: Draft, options: Options, found: Findings, *, from_log: b
     """Refuse IDs that are no animals, and warn of those that may be one, several or none."""
     ids = draft.ids
     if not options.id_column and len(ids) >= MIN_OCCASIONS and _are_times(ids, draft):
-        found.warnings.append(
-            f"The IDs look like years or dates: {some(map(quoted, ids), 3)}. If they do name "
-            "animals, --id-column says so."
+        found.serious(
+            "ids_are_times",
+            f"The IDs look like years or dates: {some(map(quoted, ids), 3)}.",
+            "If they do name animals, `--id-column` says so.",
         )
     known = set(ids)
     parts = {name: _BETWEEN_IDS.split(name) for name in ids if _BETWEEN_IDS.search(name)}
@@ -78,13 +80,15 @@ def question_ids(draft: Draft, options: Options, found: Findings, *, from_log: b
     if options.id_separator != "none":
         odd |= {*lists, *(name for name in marked if re.search("[,;]", name))}
     if odd:
-        found.warnings.append(
-            f"Some IDs are unlike the rest, or contain others: {some(map(quoted, sorted(odd)), 20)}"
-            ". Each is read as an animal of its own. Correct them, or give them to --drop-ids."
+        found.moderate(
+            "odd_ids",
+            "Some IDs are unlike the rest, or contain others: "
+            f"{some(map(quoted, sorted(odd)), 20)}. Each is read as an animal of its own.",
+            "Correct them, or give them to `--drop-ids`.",
         )
     dropped = {reason.casefold() for reason in found.reasons.get("dropped", ())}
     if unused := [v for v in options.drop_ids if f"id is {quoted(v)}".casefold() not in dropped]:
-        found.warnings.append(f"--drop-ids matches no row: {some(map(quoted, unused))}.")
+        found.moderate("idle_option", f"--drop-ids matches no row: {some(map(quoted, unused))}.")
 
 
 def _are_times(ids: Sequence[str], draft: Draft) -> bool:
@@ -104,12 +108,15 @@ def _warn_of_twins(ids: Sequence[str], found: Findings) -> None:
         if len(runs) > 1 and runs[-1] in ("l", "r"):
             sides[key[:-1]].append(name)
     if twins := [" / ".join(map(quoted, same)) for same in spellings.values() if len(same) > 1]:
-        found.warnings.append(
+        found.moderate(
+            "lookalike_ids",
             "IDs that differ only in case, spaces, punctuation or zeros are read as different "
-            f"animals: {some(twins, 20)}. If they are the same animal, spell them alike."
+            f"animals: {some(twins, 20)}.",
+            "If they are the same animal, spell them alike.",
         )
     if pairs := [" / ".join(map(quoted, same)) for same in sides.values() if len(same) > 1]:
-        found.warnings.append(
-            f"IDs that may be the left and right sides of one animal count twice: {some(pairs)}. "
-            "Give each animal one ID."
+        found.moderate(
+            "sides_as_animals",
+            f"IDs that may be the left and right sides of one animal count twice: {some(pairs)}.",
+            "Give each animal one ID.",
         )

@@ -66,6 +66,7 @@ def place_deaths(draft: Draft, deaths: list[Death], options: Options, found: Fin
     found.fault_each(faults)
     for reason, records in unused.items():
         ids = dict.fromkeys(records)
-        found.warnings.append(
-            f"Not used: {counted(len(ids), 'recorded death')} {reason} ({some(map(quoted, ids))})."
+        found.note(
+            "deaths_unused",
+            f"Not used: {counted(len(ids), 'recorded death')} {reason} ({some(map(quoted, ids))}).",
         )

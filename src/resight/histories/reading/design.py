@@ -52,17 +52,20 @@ def apply_design(draft: Draft, options: Options, found: Findings) -> None:
 
     labels = np.array(draft.labels, dtype=object)
     if (empty := draft.surveyed & ~draft.detections.any(axis=0)).any():
-        found.warnings.append(
+        found.moderate(
+            "empty_occasion",
             f"No animal was identified in occasion {some(labels[empty])}, which counts as "
-            "surveyed. If there was no survey, give --unsurveyed."
+            "surveyed.",
+            "If there was no survey, give `--unsurveyed`.",
         )
     if not draft.surveyed.all():
         found.notes.append(f"No survey in {some(labels[~draft.surveyed], 20)}.")
     for before, after in pairwise(np.flatnonzero(draft.surveyed)):
         if after - before > _LONG_GAP and str(labels[before + 1]) not in options.unsurveyed:
-            found.warnings.append(
-                f"There is no survey between {labels[before]} and {labels[after]}. Check that "
-                "neither is a mistyped year."
+            found.moderate(
+                "long_gap",
+                f"There is no survey between {labels[before]} and {labels[after]}.",
+                "Check that neither is a mistyped year.",
             )
 
 

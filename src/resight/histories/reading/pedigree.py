@@ -143,9 +143,10 @@ def _check_mothers(calvings: list[Calving], found: Findings) -> None:
     for kind in faults.values():
         found.fault_each(kind)
     if young:
-        found.warnings.append(
-            f"Mothers under {_YOUNG_MOTHER} years old, which is rare: {some(young)}. Check their "
-            "births and their calves'."
+        found.note(
+            "young_mothers",
+            f"Mothers under {_YOUNG_MOTHER} years old, which is rare: {some(young)}.",
+            "Check their births and their calves'.",
         )
     if unsexed:
         found.notes.append(f"Taken as female, having calved: {some(unsexed)}.")

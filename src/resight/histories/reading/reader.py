@@ -2,7 +2,6 @@
 
 import datetime
 import os
-import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -10,10 +9,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from resight._core.errors import DataWarning, InputError
+from resight._core.concerns import announce
+from resight._core.errors import InputError
 from resight._tables.findings import FATES, Findings
 from resight._tables.table import Source
 from resight.histories.core import Histories
+from resight.histories.editing import edited
 from resight.histories.provenance import Provenance
 from resight.histories.reading.animals import add_animals
 from resight.histories.reading.belief import question_ids, require_estimable
@@ -135,7 +136,7 @@ def read(
     Warns
     -----
     DataWarning
-        For each doubt. They are also kept in ``Histories.warnings``.
+        For each of ``Histories.concerns`` that is more than a note.
     """
     options = Options.parse({key: value for key, value in locals().items() if key != "source"})
     found = Findings()
@@ -159,8 +160,7 @@ def read(
             question_ids(draft, options, found, from_log=layout == "log")
     found.raise_faults()
     histories = _finish(layout, draft, options, found)
-    for message in histories.warnings:
-        warnings.warn(message, DataWarning, stacklevel=2)
+    announce(histories.concerns)
     return histories
 
 
@@ -211,7 +211,7 @@ def _finish(layout: str, draft: Draft, options: Options, found: Findings) -> His
     )
     all_year = "season" not in options.given and options.occasions != "ranges"
     if histories.use_out_of_season and draft.sightings is not None and all_year:
-        found.warnings.append("--use-out-of-season has no effect without --season.")
+        found.note("idle_option", "--use-out-of-season has no effect without --season.")
     provenance = Provenance(
         layout=layout,
         columns=found.columns or {draft.name: {}},
@@ -225,7 +225,7 @@ def _finish(layout: str, draft: Draft, options: Options, found: Findings) -> His
     )
     histories = replace(
         histories,
-        warnings=tuple(dict.fromkeys([*draft.edits, *found.warnings])),
+        concerns=(*map(edited, draft.edits), *found.concerns),
         edits=draft.edits,
         sightings=draft.sightings,
         provenance=provenance,

@@ -71,7 +71,9 @@ def side_table(source: Source, options: Options, found: Findings) -> Table:
     wanted = [c for c in options.where if table.find(where.column_of(c))]
     keep = where.matching(table, wanted)
     if not keep.all():
-        found.warnings.append(f"{table.name}: --where leaves {keep.sum()} of {len(keep)} rows.")
+        found.note(
+            "side_table_filtered", f"{table.name}: --where leaves {keep.sum()} of {len(keep)} rows."
+        )
     return table.take(keep)
 
 
@@ -103,15 +105,17 @@ def _registered[T: Table | Text](data: T, found: Findings) -> T:
         name = f"{data.name} #{uses}"
     if isinstance(data, Table):
         found.notes += (text.replace(data.name, name, 1) for text in data.notes)
-        found.warnings += (text.replace(data.name, name, 1) for text in data.warnings)
+        for text in data.warnings:
+            found.moderate("table_shape", text.replace(data.name, name, 1))
     return replace(data, name=name)
 
 
 def _part(table: Table, options: Options, found: Findings) -> Table:
     wanted = [c for c in options.where if table.has(where.column_of(c))]
     if absent := [where.column_of(c) for c in options.where if c not in wanted]:
-        found.warnings.append(
-            f"{table.name} has no column {quoted(absent[0])}, so --where keeps its rows."
+        found.moderate(
+            "idle_option",
+            f"{table.name} has no column {quoted(absent[0])}, so --where keeps its rows.",
         )
     if not wanted:
         return table

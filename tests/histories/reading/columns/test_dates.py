@@ -63,7 +63,9 @@ def test_any_row_settles_the_order(read):
 def test_columns_that_disagree_warn(read):
     rows = [f"{name},{day},{day.year}" for name, day in DAYS]
     assert read(lines("id,date,year", *rows)).warnings == ()
-    assert warned(read(lines("id,date,year", *rows, "B,2002-05-05,2020")), "disagree", "row 9")
+    assert warned(
+        read(lines("id,date,year", *rows, "B,2002-05-05,2020")), "dates_disagree", "row 9"
+    )
 
 
 def test_mixed_orders_are_faults(read):
@@ -93,7 +95,7 @@ def test_distant_years(read):
     early = log("A12,1960-05-01")
     assert "--unsurveyed 1961:2000" in read.error(early)
     assert read(early, unsurveyed="1961:2000").occasions == 45
-    assert warned(read(log("A12,1985-05-01")), "no survey between 1985 and 2001")
+    assert warned(read(log("A12,1985-05-01")), "long_gap", "1985 and 2001")
 
 
 @pytest.mark.parametrize("text", ["01-01:10-31", "11-15:03-10", "06-01:05-31", "07-04:07-04"])

@@ -24,8 +24,8 @@ def test_the_whole_syntax(read):
     assert histories.groups == ("Males", "Females", "Females", "Males", "Females")
     assert histories.removed.tolist() == [False, False, False, True, False]
     assert histories.surveyed.tolist() == [True, True, False, True]
-    assert warned(histories, "repeat", "'A'")
-    assert warned(histories, "1 all-zero record", "line 8")
+    assert warned(histories, "repeated_labels", "'A'")
+    assert warned(histories, "all_zero_records", "1 all-zero record", "line 8")
 
 
 def test_any_file_name_will_do(read):
@@ -35,7 +35,7 @@ def test_any_file_name_will_do(read):
 def test_whole_number_covariates(read):
     each_one = "101 1 0 35;\n011 0 1 41;\n101 0 1 28;\n"
     assert read(each_one, "data.inp").animals == 3
-    assert warned(read(each_one, "data.inp"), "covariates", "--groups")
+    assert warned(read(each_one, "data.inp"), "counts_or_covariates", "--groups")
     assert read(each_one, "data.inp", groups="M,F").groups == ("M", "F", "F")
     assert "would count no animal" in read.error(each_one, "data.inp", groups=1)
     unclear = "101 2 35;\n011 1 41;\n101 3 28;\n"
@@ -47,10 +47,14 @@ def test_whole_number_covariates(read):
 def test_comments_that_describe_another_design(read):
     records = "10110 1;\n01101 1;\n"
     robust = "/* time intervals = 0 1 1 0 */\n" + records
-    assert warned(read(robust, "data.inp"), "--pool 2,1,2")
+    assert warned(read(robust, "data.inp"), "design_ignored", "--pool 2,1,2")
     pooled = read(robust, "data.inp", pool="2,1,2")
     assert (pooled.labels, pooled.warnings) == ((1, 2, 3), ())
-    assert warned(read("/* intervals: 1 2 1 1 */\n" + records, "data.inp"), "--intervals 1,2,1,1")
+    assert warned(
+        read("/* intervals: 1 2 1 1 */\n" + records, "data.inp"),
+        "design_ignored",
+        "--intervals 1,2,1,1",
+    )
 
 
 @pytest.mark.parametrize(

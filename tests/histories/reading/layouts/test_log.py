@@ -32,18 +32,21 @@ def test_every_row_is_accounted_for(read):
     }
 
 
-def test_doubts_are_python_warnings_too(read):
-    with pytest.warns(rs.DataWarning, match="'UNKNOWN'.*row 9"):
-        rs.read(read.file(log("UNKNOWN,2002-01-01")))
+def test_concerns_but_not_notes_are_python_warnings_too(read):
+    with pytest.warns(rs.DataWarning) as caught:
+        histories = rs.read(read.file(log("UNKNOWN,2002-01-01", "A12,")))
+    assert [warning.message.concern.code for warning in caught] == ["undated_rows"]
+    assert [concern.code for concern in histories.concerns] == ["undated_rows", "placeholder_ids"]
+    assert histories.verdict == histories.summary()["verdict"] == "caution"
 
 
 def test_ids_are_text_and_lookalikes_warn(read):
     histories = read(log("7,2002-01-01", "a 12,2002-01-01", "José ,2002-01-01", "B?,2002-01-01"))
     assert {"7", "007", "A12", "a 12"} < set(histories.ids)
-    assert warned(histories, "'007' / '7'", "'A12' / 'a 12'")
-    assert warned(histories, "spaces around", "'José'")
-    assert warned(histories, "'B?'", "--drop-ids")
-    assert warned(read(log(), drop_ids=["Q"]), "matches no row", "'Q'")
+    assert warned(histories, "lookalike_ids", "'007' / '7'", "'A12' / 'a 12'")
+    assert warned(histories, "padded_ids", "'José'")
+    assert warned(histories, "odd_ids", "'B?'", "--drop-ids")
+    assert warned(read(log(), drop_ids=["Q"]), "idle_option", "'Q'")
 
 
 def test_choosing_the_id_column(read):
@@ -85,7 +88,7 @@ def test_several_files_with_differing_columns(read):
 def test_long_form_histories_keep_their_zeros(read):
     rows = [f"{k},{2001 + t},{int(t != k % 3)}" for k in range(1, 7) for t in range(3)]
     assert read(lines("id,year,detected", *rows)).seen.tolist() == [4, 4, 4]
-    assert warned(read(lines("id,year,y", *rows)), "every animal in every year")
+    assert warned(read(lines("id,year,y", *rows)), "always_seen")
 
 
 @pytest.mark.parametrize(
@@ -148,8 +151,8 @@ def test_deaths_that_cannot_be_used_are_reported(read):
     deaths = read.file("animal,died\nA12,2004-09-01\nStranger,2002\n007,NA\n", "deaths.csv")
     histories = read(log(), deaths=deaths)
     assert (histories.dead_by == -1).all()
-    assert warned(histories, "last occasion", "'A12'")
-    assert warned(histories, "not in the histories", "'Stranger'")
+    assert warned(histories, "deaths_unused", "'A12'")
+    assert warned(histories, "deaths_unused", "'Stranger'")
 
 
 def test_all_contradictions_come_in_one_pass(read):
@@ -175,7 +178,7 @@ def test_removals_groups_and_the_simulated_mark(read):
     histories = read(content)
     assert histories.removed.tolist() == [True, False, False]
     assert histories.groups == ("male", "unknown", "unknown")
-    assert warned(histories, "'A12' differs")
+    assert warned(histories, "sex_differs", "'A12'")
     assert histories.simulated
     assert "one group" in read.error(content, groups="sex")
     assert read(content, groups="none").groups is None

@@ -142,8 +142,12 @@ def test_columns_headed_by_dates_fall_into_years_in_order(read):
 
 def test_a_comment_that_disagrees_with_the_pool_warns(read):
     content = "/* time intervals = 0 1 0 */\n1011 1;\n0110 1;\n"
-    assert warned(read(content, "a.inp", pool="1,3"), "--pool 2,2")
-    assert warned(read(content.replace("0 1 0", "0 2 0"), "a.inp", pool="2,2"), "--intervals 0,2,0")
+    assert warned(read(content, "a.inp", pool="1,3"), "design_ignored", "--pool 2,2")
+    assert warned(
+        read(content.replace("0 1 0", "0 2 0"), "a.inp", pool="2,2"),
+        "design_ignored",
+        "--intervals 0,2,0",
+    )
 
 
 def test_real_robust_designs(real_data):

@@ -49,8 +49,8 @@ def test_columns_that_only_look_like_occasions(read):
 
 def test_a_mistyped_heading_does_not_vanish(read):
     content = lines("id,2001,2002,2003,20004", *(f"{row},1" for row in NAMED))
-    assert warned(read(content), "'20004' looks like an occasion")
-    assert warned(read(content.replace("20004", "")), "looks like an occasion")
+    assert warned(read(content), "occasion_ignored", "'20004'")
+    assert warned(read(content.replace("20004", "")), "occasion_ignored")
     assert "several columns" in read.error(lines("id,2001,2002,2002", *NAMED))
     assert "limit of 500" in read.error(lines("id,2001,2002,2903", *NAMED))
 
@@ -61,8 +61,10 @@ def test_missing_years_and_values(read):
     content = lines("id,2001,2002,2003,2004", "a,1,NA,0,1", "b,,NA,1,1", "c,1,NA,1,0")
     histories = read(content)
     assert histories.surveyed.tolist() == [True, False, True, True]
-    assert warned(histories, "1 missing value", "row 3")
-    assert warned(read(content.replace("NA", "0")), "occasion 2002", "--unsurveyed")
+    assert warned(histories, "missing_marks", "1 missing value", "row 3")
+    assert warned(
+        read(content.replace("NA", "0")), "empty_occasion", "occasion 2002", "--unsurveyed"
+    )
 
 
 def test_rows_of_unequal_length(read):
@@ -100,7 +102,7 @@ def test_counts_groups_and_removals_in_history_tables(read):
     assert histories.removed.tolist() == [False, False, True]
     assert read("101 2\n011 1\n").animals == 3
     assert "header row" in read.error("101 0\n011 1\n")
-    assert warned(read("ch,males\n101,2\n011,5\n"), "'males'", "'freq'")
+    assert warned(read("ch,males\n101,2\n011,5\n"), "counts_ignored", "'males'", "'freq'")
     assert "row 2: the count is 'two'" in read.error("ch,freq\n101,two\n011,1\n")
     assert "1,000,000,001 animals" in read.error("ch,freq\n101,1e9\n011,1\n")
 

@@ -119,9 +119,10 @@ def read_dates(
         found.ambiguous_dates |= not of_deaths
         if converted:
             row = (earliest != swapped)[cells.codes].argmax()
-            found.warnings.append(
-                f"{table.place(row)}: {quoted(cells.cell(row))} {doubt} The histories are the "
-                "same either way."
+            found.note(
+                "half_converted_dates",
+                f"{table.place(row)}: {quoted(cells.cell(row))} {doubt} The histories are the same "
+                "either way.",
             )
         else:
             found.notes.append(
@@ -208,9 +209,10 @@ def _occasion_names(
             f"{table.name}: the order of the occasions {some(map(quoted, names))} is not known. "
             "Number them 1, 2, 3, or sort the rows by time."
         )
-    found.warnings.append(
+    found.moderate(
+        "occasion_order",
         f"{table.name}: the occasions are numbered from 1 in this order, and taken to be a year "
-        f"apart unless --intervals says otherwise: {some(map(quoted, names), 20)}."
+        f"apart unless --intervals says otherwise: {some(map(quoted, names), 20)}.",
     )
     return {name: _as_year(number) for number, name in enumerate(names, 1)}
 

@@ -67,9 +67,8 @@ def read_deaths(table: Table, ids: Sequence[str], options: Options, found: Findi
     table = _without_the_living(replace(table, ids=table.columns[animal]), named, found)
     undated = table.missing(ways[0][0]) | table.columns[ways[0][0]].where(["0"])
     if undated.any():
-        (found.warnings if named is None else found.notes).append(
-            f"{table.name}: {counted(undated.sum(), 'row')} without a date of death, not used."
-        )
+        text = f"{table.name}: {counted(undated.sum(), 'row')} without a date of death, not used."
+        found.moderate("undated_deaths", text) if named is None else found.notes.append(text)
     table = table.take(~undated)
     account_for_columns(table, found)
     if not len(table):
@@ -99,10 +98,11 @@ def _without_the_living(table: Table, death: int | None, found: Findings) -> Tab
         found.used(table.name, "status", table.header[k])
         if other.any():
             row = other.argmax()
-            found.warnings.append(
+            found.note(
+                "living_not_deaths",
                 f"{table.name}: not read as deaths: {counted(other.sum(), 'row')} in which "
-                f"{table.title(k)} does not say dead, such as {quoted(table.columns[k].cell(row))}"
-                f"{table.whose(row)} in {table.row(row)}."
+                f"{table.title(k)} does not say dead, such as "
+                f"{quoted(table.columns[k].cell(row))}{table.whose(row)} in {table.row(row)}.",
             )
         keep &= ~other
     return table.take(keep)

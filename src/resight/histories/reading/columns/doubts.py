@@ -31,10 +31,11 @@ def account_for_columns(table: Table, found: Findings) -> list[int]:
         cells = table.columns[k]
         if "#" in "".join(cells.values) and (failed := cells.test(has_failed)).any():
             row = failed.argmax()
-            found.warnings.append(
-                f"{table.place(row)}: {table.title(k)} is {quoted(cells.cell(row))}"
-                f"{table.whose(row)}. A formula has failed in {counted(failed.sum(), 'row')}, "
-                "where the value is read as unknown."
+            found.moderate(
+                "failed_formula",
+                f"{table.place(row)}: {table.title(k)} is "
+                f"{quoted(cells.cell(row))}{table.whose(row)}. A formula has failed in "
+                f"{counted(failed.sum(), 'row')}, where the value is read as unknown.",
             )
     return unused
 
@@ -48,10 +49,11 @@ def warn_of_mixtures(
     species = meanings.mixed_species(table)
     if species and species[0] in unused and species[0] not in settled:
         k, values = species
-        found.warnings.append(
+        found.serious(
+            "several_species",
             f"{table.name}: {table.title(k)} has several species ({some(map(quoted, values))}). "
-            "They are read as one population, and animals that share an ID as one animal. Keep "
-            f"one species with {where_option(table, k, values[:1])}."
+            "They are read as one population, and animals that share an ID as one animal.",
+            f"Keep one species with {where_option(table, k, values[:1])}.",
         )
     for k, values in meanings.categories(table).items():
         if k not in unused or k in settled:
@@ -61,14 +63,16 @@ def warn_of_mixtures(
             for kind in (_LEFT, _RIGHT, _BOTH, _ABSENT)
         )
         if left and right and len(left + right + both) * 2 >= len(values):
-            found.warnings.append(
+            found.moderate(
+                "both_sides",
                 f"{table.name}: {table.title(k)} has left and right sides. An animal whose sides "
-                "were never matched counts twice. Keep one side with "
-                f"{where_option(table, k, left + both)}."
+                "were never matched counts twice.",
+                f"Keep one side with {where_option(table, k, left + both)}.",
             )
         if absent and (rest := [value for value in values if value not in absent]):
-            found.warnings.append(
+            found.serious(
+                "absences_as_sightings",
                 f"{table.name}: rows that say {quoted(absent[0])} under {table.title(k)} are read "
-                f"as sightings. If it is the animal that was absent, give "
-                f"{where_option(table, k, rest)}."
+                "as sightings.",
+                f"If it is the animal that was absent, give {where_option(table, k, rest)}.",
             )

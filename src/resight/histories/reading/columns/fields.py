@@ -69,7 +69,9 @@ def is_simulated(table: Table, found: Findings) -> bool:
     """Whether every cell of a column ``source`` says ``simulated``."""
     marks = [table.columns[k].where(["simulated"]) for k in table.find("source")]
     if any(mark.any() and not mark.all() for mark in marks):
-        found.warnings.append(f"{table.name}: some rows have the source 'simulated', but not all.")
+        found.moderate(
+            "partly_simulated", f"{table.name}: some rows have the source 'simulated', but not all."
+        )
     return any(mark.all() for mark in marks)
 
 
@@ -118,9 +120,10 @@ def _passes(
         "filtered", f"{what} worse than {threshold.minimum}", (still & ~good & ~blank).sum()
     )
     if (still & blank).any():
-        found.warnings.append(
+        found.note(
+            "ungraded_rows",
             f"{table.name}: left out {counted((still & blank).sum(), 'row')} with no {what} "
-            f"({table.some_rows(still & blank)})."
+            f"({table.some_rows(still & blank)}).",
         )
     order = np.argsort(ranks)
     kept, left = (
@@ -128,9 +131,11 @@ def _passes(
     )
     found.notes.append(f"{table.name}: kept {what} {kept or 'none'}; left out {left or 'none'}.")
     if not threshold.scale and what == "distinctiveness" and cells.where(["d1"]).any():
-        found.warnings.append(
+        found.moderate(
+            "grade_order",
             f"{table.name}: higher grades are taken as more distinctive, but D1 often means the "
-            "most distinctive. Give --distinctiveness-scale low-best or high-best."
+            "most distinctive.",
+            "Give `--distinctiveness-scale low-best` or high-best.",
         )
     return good | unread
 

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from resight._core.errors import InputError
 from resight._tables.core import Table
-from resight._tables.findings import Findings, quoted, some
+from resight._tables.findings import Findings, option, some
 from resight._tables.grid import Column, combined
 from resight.histories.conventions import is_placeholder
 from resight.histories.reading.columns import names
@@ -138,9 +138,11 @@ def log_columns(
         chosen = _choose(table, filled, blank_but_headed, found, alone)
     numbered = chosen.flaw == _OF_THE_DATE and "".join(chosen.named[1].values).isdecimal()
     if numbered or chosen.flaw == _COUNTER or (chosen.flaw == _ROW_NUMBER and not alone):
-        found.warnings.append(
+        found.serious(
+            "doubtful_id_column",
             f"{table.name}: {table.title(chosen.columns[0])} is read as the animal's ID, but it "
-            f"{chosen.flaw}. If another column names the animal, give it to --id-column."
+            f"{chosen.flaw}.",
+            "If another column names the animal, give it to `--id-column`.",
         )
     return chosen.columns
 
@@ -176,9 +178,11 @@ def _choose(
     elif useless and not blank and (likely := by_content()):
         best, rivals = likely[0], [c for c in likely[1:] if _as_good(c, likely[0])]
         if best.claim < Claim.HINT or headed:
-            found.warnings.append(
+            found.moderate(
+                "guessed_id_column",
                 f"{table.name}: {table.title(best.columns[0])} is taken for the animal's ID by "
-                "what it holds. If it is not, give --id-column."
+                "what it holds.",
+                "If it is not, give `--id-column`.",
             )
     elif headed:
         best = headed[0]
@@ -262,9 +266,11 @@ def _joins(table: Table, family: list[int], column: int, numbered: bool, found: 
         return True
     if alike and names.claim(table.header[family[0]]) >= Claim.HINT:
         both = "+".join(table.header[k] for k in (*family, column))
-        found.warnings.append(
+        found.moderate(
+            "id_columns_apart",
             f"{table.name}: {table.title(column)} shares no ID with {table.title(family[0])}, so "
-            f"they are not read together. If both name animals, give --id-column {quoted(both)}."
+            "they are not read together.",
+            f"If both name animals, give {option('id-column', both)}.",
         )
     return False
 

@@ -22,19 +22,22 @@ def names_animal(table: Table, column: int, options: Options, found: Findings) -
         found.leave_out("dropped", f"ID is {quoted(value) if value else 'blank'}", count)
     if unasked.any():
         values = [quoted(v) if v else "blank" for v in np.unique(table.text(column)[unasked])]
-        found.warnings.append(
-            f"{table.name}: dropped {counted(unasked.sum(), 'row')} whose ID is {some(values)}, "
-            f"as that names no animal ({table.some_rows(unasked)})."
+        found.note(
+            "placeholder_ids",
+            f"{table.name}: dropped {counted(unasked.sum(), 'row')} whose ID is {some(values)}, as "
+            f"that names no animal ({table.some_rows(unasked)}).",
         )
     if padded := sorted(cells.padded - {""}):
-        found.warnings.append(
+        found.note(
+            "padded_ids",
             f"{table.name}: IDs that differ only in spaces around them are read as one animal: "
-            f"{some(map(quoted, padded))}."
+            f"{some(map(quoted, padded))}.",
         )
     if table.guessed_encoding and (odd := [v for v in cells.values if not v.isascii()]):
-        found.warnings.append(
-            f"{table.name} is not UTF-8 and was read as Windows-1252. If IDs such as "
-            f"{quoted(odd[0])} look wrong, give --encoding."
+        found.note(
+            "guessed_encoding",
+            f"{table.name} is not UTF-8 and was read as Windows-1252.",
+            f"If IDs such as {quoted(odd[0])} look wrong, give `--encoding`.",
         )
     return ~(asked | unasked)
 

@@ -185,8 +185,9 @@ def _sexes(table: Table, found: Findings) -> list[str]:
         del codes["h"]  # Beside F, an H cannot stand for hembra.
     if odd := [i for i, word in enumerate(words) if word not in codes]:
         found.contradiction(
+            "sex_unread",
             f"{table.name}: the sex is read as unknown in {counted(len(odd), 'row')} that say "
             f"{some(map(quoted, np.unique(table.text(column)[odd])), 5)}. Write F or M, or explain "
-            "numbers in the heading, as in 'sex (1=F, 2=M)'."
+            "numbers in the heading, as in 'sex (1=F, 2=M)'.",
         )
     return [codes.get(word, "") for word in words]

@@ -9,8 +9,8 @@ from resight._tables import spellings
 from resight._tables.core import Table
 from resight._tables.findings import Findings
 from resight._tables.grid import Column
+from resight.histories.arrays import last_true
 from resight.histories.conventions import heading_date
-from resight.histories.data import last_true
 from resight.histories.reading.columns.dates import Dates, read_dates
 from resight.histories.reading.columns.timing import is_date
 from resight.histories.reading.common.draft import Draft
@@ -47,7 +47,7 @@ def survey_dates(
         return None
     trial.raise_faults()
     found.notes += trial.notes
-    found.warnings += trial.warnings
+    found.concerns += trial.concerns
     found.ambiguous_dates |= trial.ambiguous_dates
     return dates
 

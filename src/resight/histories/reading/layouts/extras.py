@@ -6,8 +6,8 @@ from numpy.typing import NDArray
 from resight._tables.core import Table
 from resight._tables.findings import Findings, quoted
 from resight._tables.meanings import DEATH
+from resight.histories.arrays import last_true
 from resight.histories.conventions import EDIT_SEPARATOR
-from resight.histories.data import last_true
 from resight.histories.reading.columns import names
 from resight.histories.reading.columns.doubts import account_for_columns, warn_of_mixtures
 from resight.histories.reading.common.draft import Draft
@@ -62,9 +62,10 @@ def report_unused(table: Table, records: Records, options: Options, found: Findi
     for k in (k for k in unused if k not in lives):
         title, numbers = quoted(table.header[k]), table.numbers(k)
         if k in marked and (numbers == 1).any():
-            found.warnings.append(
-                f"{table.name}: {title} looks like an occasion, but is not read as one. If it "
-                "is one, correct its heading or give --occasion-columns."
+            found.moderate(
+                "occasion_ignored",
+                f"{table.name}: {title} looks like an occasion, but is not read as one.",
+                "If it is one, correct its heading or give `--occasion-columns`.",
             )
         elif (
             (summarised or k in table.find(*names.COUNT))
@@ -72,7 +73,9 @@ def report_unused(table: Table, records: Records, options: Options, found: Findi
             and numbers.max() > 1
             and (numbers != (records.marks == 1).sum(axis=1)).any()
         ):
-            found.warnings.append(
-                f"{table.name}: each row is read as one animal. If {title} counts the animals "
-                "with each history, head it 'freq'; if it is an occasion, give --occasion-columns."
+            found.moderate(
+                "counts_ignored",
+                f"{table.name}: each row is read as one animal.",
+                f"If {title} counts the animals with each history, head it 'freq'; if it is an "
+                "occasion, give `--occasion-columns`.",
             )

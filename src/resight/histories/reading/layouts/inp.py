@@ -149,9 +149,10 @@ def _split(text: Text, found: Findings) -> tuple[list[_Record], list[str]]:
             current, label = _Record(line, [token], label), ""
     if current:
         records.append(current)
-        found.warnings.append(
-            f"{text.name}, line {current.line}: the last record has no semicolon. Check that the "
-            "file is not cut short."
+        found.moderate(
+            "cut_short",
+            f"{text.name}, line {current.line}: the last record has no semicolon.",
+            "Check that the file is not cut short.",
         )
     return records, comments
 
@@ -228,9 +229,10 @@ def _labels(records: list[_Record], name: str, found: Findings) -> list[str] | N
     if sum(map(bool, labels)) * 2 <= len(labels):
         return None
     if repeats := [label for label, uses in Counter(labels).items() if label and uses > 1]:
-        found.warnings.append(
-            f"{name}: labels in comments repeat: {some(map(quoted, repeats))}. Each record is "
-            "read as a different animal, and later ones are numbered #2, #3."
+        found.note(
+            "repeated_labels",
+            f"{name}: labels in comments repeat: {some(map(quoted, repeats))}. Each record is read "
+            "as a different animal, and later ones are numbered #2, #3.",
         )
     return [record.label or f"line {record.line}" for record in records]
 
@@ -240,14 +242,16 @@ def _heed_remarks(remarks: str, length: int, name: str, found: Findings) -> None
     stated = re.search(r"occasions\s*=\s*(\d{1,4})\b|\b(\d{1,4})\s+occasions", remarks, re.I)
     if stated and (occasions := int(stated[1] or stated[2])) != length:
         hint = "as known-fate and live-dead data have" if 2 * occasions == length else "so check it"
-        found.warnings.append(
+        found.serious(
+            "other_kind_of_data",
             f"{name}: a comment says {occasions} occasions, but the histories have {length} "
-            f"characters, {hint}."
+            f"characters, {hint}.",
         )
     if kind := re.search(r"known.fate|occupancy|dead.recover\w+|closed.capture", remarks, re.I):
-        found.warnings.append(
+        found.moderate(
+            "other_kind_of_data",
             f"{name}: a comment mentions {quoted(kind[0])}. The file is read as live sightings "
-            "from an open population."
+            "from an open population.",
         )
 
 
@@ -266,9 +270,11 @@ def _heed_intervals(
         advice = "--pool"
     else:
         return
-    found.warnings.append(
-        f"{name}: the comments describe a robust design or unequal intervals, which is not "
-        f"how the file is read. Give {advice}."
+    found.moderate(
+        "design_ignored",
+        f"{name}: the comments describe a robust design or unequal intervals, which is not how the "
+        "file is read.",
+        f"Give `{advice}`.",
     )
 
 

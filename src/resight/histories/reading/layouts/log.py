@@ -59,9 +59,11 @@ def read_log(table: Table, options: Options, found: Findings, *, alone: bool) ->
 
     if (undated := named & dates.blank).any():
         found.leave_out("dropped", "no date", undated.sum())
-        found.warnings.append(
+        found.moderate(
+            "undated_rows",
             f"{table.name}: dropped {counted(undated.sum(), 'row')} with an ID but no date "
-            f"({table.some_rows(undated)}). If a date holds for the rows below it, fill it down."
+            f"({table.some_rows(undated)}).",
+            "If a date holds for the rows below it, fill it down.",
         )
     dead = named & ~dates.blank & _found_dead(table, found)
     found.leave_out("dropped", "found dead, and read as a recorded death", dead.sum())
@@ -80,9 +82,10 @@ def read_log(table: Table, options: Options, found: Findings, *, alone: bool) ->
     usable = named & placed & ~dead
     future = usable & (dates.earliest > np.datetime64(datetime.date.today()))
     if future.any() and not simulated:
-        found.warnings.append(
+        found.moderate(
+            "future_dates",
             f"{table.name}: {counted(future.sum(), 'row')} dated in the future, such as "
-            f"{written(table, ways[0], int(future.argmax()))} in {table.row(future.argmax())}."
+            f"{written(table, ways[0], int(future.argmax()))} in {table.row(future.argmax())}.",
         )
     spans = np.c_[dates.earliest, dates.latest][placed & ~dead & (slot % 2 == 0)]
     effort = spans[combined(list(spans.view(np.int64).T))[1]]
@@ -147,10 +150,11 @@ def _one_to_a_row(
         table = table.take(rows).with_column(animal, ids)
         cell, parts = max(lists.items(), key=lambda item: len(item[1]) > 1)
         spaced = not options.id_separator and any(v.split() == p for v, p in lists.items())
-        (found.warnings if spaced else found.notes).append(
-            f"{table.name}: cells such as {quoted(cell)} are read as {some(map(quoted, parts))}. "
-            "If each is one animal, give --id-separator none."
-        )
+        text = f"{table.name}: cells such as {quoted(cell)} are read as {some(map(quoted, parts))}."
+        if spaced:
+            found.moderate("ids_split", text, "If each is one animal, give `--id-separator none`.")
+        else:
+            found.notes.append(f"{text} If each is one animal, give --id-separator none.")
     if len(table) > size:
         found.notes.append(
             f"{table.name}: {size:,} rows hold {len(table):,} entries, each counted as a row."
@@ -166,11 +170,13 @@ def _warn_of_long_form(
     flags = [k for k in unused if {*map(fields.mark_value, table.columns[k].values[:9])} == {0, 1}]
     if len(rows) == animals * dates and animals > _FEW_ANIMALS and dates > 1:
         advice = "If a column says whether it was seen, name that column 'seen'."
-        found.warnings.append(f"{table.name} has every animal in every year. {advice}")
+        found.serious("always_seen", f"{table.name} has every animal in every year.", advice)
     elif len(flags) > 1 and len({names.stem(table.header[k]) for k in flags}) == 1:
-        found.warnings.append(
+        found.serious(
+            "absences_as_sightings",
             f"{table.name}: every row is read as a sighting, whatever {table.title(flags[0])} to "
-            f"{table.title(flags[-1])} say. Remove the rows in which the animal was not seen."
+            f"{table.title(flags[-1])} say.",
+            "Remove the rows in which the animal was not seen.",
         )
 
 
@@ -203,10 +209,12 @@ def _compare_years(
     clash = apart > np.timedelta64(int(len(ways[0]) < 3), "Y")
     if clash.any():
         row = int(clash.argmax())
-        found.warnings.append(
+        found.moderate(
+            "dates_disagree",
             f"{table.name}: the date columns disagree in {counted(clash.sum(), 'row')}. In "
             f"{table.row(row)}, {written(table, ways[0], row)} is used{table.whose(row)} and not "
-            f"{written(table, ways[1], row)}. Correct them, or choose with --date-column."
+            f"{written(table, ways[1], row)}.",
+            "Correct them, or choose with `--date-column`.",
         )
 
 
@@ -226,9 +234,11 @@ def _found_dead(table: Table, found: Findings) -> NDArray[np.bool_]:
     column = names.first_of(table, names.LIVING)
     for k, (_, dead) in meanings.fates(table).items():
         if k != column and dead.any():
-            found.warnings.append(
+            found.serious(
+                "dead_as_alive",
                 f"{table.name}: the column {table.title(k)} marks animals as dead, but every row "
-                "is read as a live sighting. Move carcasses to a file for --deaths."
+                "is read as a live sighting.",
+                "Move carcasses to a file for `--deaths`.",
             )
     if column is None:
         return np.zeros(len(table), bool)

@@ -139,7 +139,7 @@ def _turned(table: Table, animals: list[int], found: Findings) -> Table:
     found.raise_faults()
     found.notes.append(f"{table.name} has a column for each animal and a row for each occasion.")
     if rest := [table.title(k) for k in range(1, len(table.header)) if k not in animals]:
-        found.warnings.append(f"{table.name}: not read as animals: {some(rest)}.")
+        found.moderate("animals_ignored", f"{table.name}: not read as animals: {some(rest)}.")
     cells = np.array([table.text(k) for k in animals])
     ids = Column.of_cells(re.sub(r"^column \d+$", "", table.header[k]) for k in animals)
     return replace(

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from resight._core.errors import InputError
 from resight._tables.findings import Findings, counted, quoted, some
 from resight._tables.limits import MAX_ANIMALS, MAX_CELLS, MAX_COLUMNS, require_within
-from resight.histories.data import last_true
+from resight.histories.arrays import last_true
 from resight.histories.reading.columns.ids import made_distinct
 from resight.histories.reading.common.draft import Draft, Place
 
@@ -116,10 +116,11 @@ def _check_pairs(marks: NDArray[np.int8], name: str, found: Findings) -> None:
             f"{name} holds dead recoveries: each history is in live-dead pairs, with one release "
             f"and at most one recovery. {ONLY_LIVE} Analyse recoveries in MARK."
         )
-    found.warnings.append(
+    found.serious(
+        "other_kind_of_data",
         f"{name}: the histories look like {live.shape[1]} live-dead pairs (known-fate, or live and "
-        f"dead encounters), since nothing follows a 1 in an even position. They are read as "
-        f"{marks.shape[1]} live occasions, which is wrong for such data."
+        "dead encounters), since nothing follows a 1 in an even position. They are read as "
+        f"{marks.shape[1]} live occasions, which is wrong for such data.",
     )
 
 
@@ -137,10 +138,11 @@ def frequency_columns(
         return whole
     if one_animal.size:
         groups = int(one_animal[-1]) + 1
-        found.warnings.append(
+        found.note(
+            "counts_or_covariates",
             f"{name}: of the {total} numbers after each history, the first {groups} always count "
-            "one animal, so the others are read as covariates and ignored. If they count animals "
-            "too, give the number of groups with --groups."
+            "one animal, so the others are read as covariates and ignored.",
+            "If they count animals too, give the number of groups with `--groups`.",
         )
         return groups
     signed = np.c_[marks, (counts < 0).any(axis=1)]
@@ -187,10 +189,11 @@ def expand(
             ),
         )
     elif (unseen & ~nobody).any():
-        found.warnings.append(
+        found.moderate(
+            "all_zero_records",
             f"{name}: dropped {counted((unseen & ~nobody).sum(), 'all-zero record')}, the first at "
             f"{place(int((unseen & ~nobody).argmax()))}. Sighting histories have none; site "
-            "occupancy data do, and cannot be analysed here."
+            "occupancy data do, and cannot be analysed here.",
         )
     found.leave_out("dropped", "all-zero history", (unseen & ~nobody).sum())
     found.leave_out("dropped", "count of 0", nobody.sum())
@@ -227,9 +230,10 @@ def _surveyed(records: Records, found: Findings) -> NDArray[np.bool_]:
     missing = records.marks == NOT_SAMPLED
     surveyed = (records.marks == 1).any(axis=0) | (missing.mean(axis=0) <= 0.5)
     if (partly := missing[:, surveyed]).any():
-        found.warnings.append(
+        found.moderate(
+            "missing_marks",
             f"{records.name}: {counted(partly.sum(), 'missing value')} (dots, blanks or NA) in "
             f"surveyed occasions, the first at {records.place(int(partly.any(axis=1).argmax()))}. "
-            "They are read as not seen, which lowers detection if the animal could not have been."
+            "They are read as not seen, which lowers detection if the animal could not have been.",
         )
     return surveyed

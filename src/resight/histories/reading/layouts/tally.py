@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 from resight._tables.findings import Findings, counted, quoted, some
 from resight._tables.grid import combined
 from resight._tables.limits import MAX_ANIMALS, MAX_OCCASIONS, MAX_ROWS, require_within
+from resight.histories.arrays import last_true
 from resight.histories.conventions import UNKNOWN_GROUP, group_names
-from resight.histories.data import last_true
 from resight.histories.reading.common.draft import Draft, Place
 from resight.histories.reading.common.options import Options
 from resight.histories.reading.layouts.log import Log
@@ -70,9 +70,10 @@ def tally(logs: Sequence[Log], schedule: Schedule, options: Options, found: Find
     removed = _removed(rows, animal, last_row, place, found)
     alive_until = np.minimum(number[last_row] - occasions[0], len(occasions) - 1)
     if (late := removed & (alive_until > last_true(detections))).any():
-        found.warnings.append(
+        found.note(
+            "removed_out_of_season",
             f"{some(quoted(ids[i]) for i in np.flatnonzero(late))}: removed out of season, and "
-            "counted as removed at the last identification in season."
+            "counted as removed at the last identification in season.",
         )
     days = rows["date"].to_numpy("datetime64[D]")
     draft = Draft(
@@ -212,8 +213,9 @@ def _groups(
     elif len(clashes):
         first = clashes.drop_duplicates("animal")["animal"]
         found.contradiction(
+            "sex_differs",
             f"The sex of {some(quoted(ids[i]) for i in first)} differs between rows, and is read "
-            f"as unknown ({'; '.join(map(place, first.index[:8]))})."
+            f"as unknown ({'; '.join(map(place, first.index[:8]))}).",
         )
     return groups.tolist()
 

@@ -159,9 +159,10 @@ def _ordered(
     if (np.diff(order) < 0).any():
         found.notes.append(f"{table.name}: the occasions were put in order of time.")
     if numbers and not years and (np.diff(sorted(numbers)) != 1).any():
-        found.warnings.append(
+        found.moderate(
+            "occasions_skip",
             f"{table.name}: the numbers of the occasions skip some, but they are read as one year "
-            "apart unless --intervals says otherwise."
+            "apart unless --intervals says otherwise.",
         )
     return [columns[t] for t in order], [labels[t] for t in order], years and sorted(years)
 
@@ -184,8 +185,9 @@ def _own_marks(table: Table, columns: list[int], found: Findings) -> dict[str, f
     if "x" not in cells or not any(map(fields.is_tick, cells)):
         return {}
     crossed = not cells & {"", "0"}
-    found.warnings.append(
-        f"{table.name} has both ticks and x. An x is read as {'not ' * crossed}seen."
+    found.moderate(
+        "ticks_and_crosses",
+        f"{table.name} has both ticks and x. An x is read as {'not ' * crossed}seen.",
     )
     return {"x": float(not crossed)}
 
