@@ -63,6 +63,7 @@ def command(
     visitors: study.Visitors = None,
     visit_years: study.VisitYears = None,
     visit_surveys: study.VisitSurveys = None,
+    stay: study.Stay = None,
     false_ids: study.FalseIds = None,
     leave: study.Leave = None,
     back: study.Back = None,

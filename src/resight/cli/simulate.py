@@ -5,12 +5,17 @@ from typing import Annotated, Any
 
 import typer
 
+from resight._core.concerns import Concern, ranked, summarised
 from resight._core.errors import InputError
-from resight.cli.common import Json, Seed, finish
+from resight.cli.common import Json, Seed, finish, warn_of_stale
 
 
 def _list_option(text: str) -> Any:
     return typer.Option(metavar="X[,X...]", help=text)
+
+
+def _flag(name: str, text: str) -> Any:
+    return typer.Option(f"--{name}", help=text)
 
 
 Years = Annotated[int | None, typer.Option(help="Number of yearly occasions.")]
@@ -46,24 +51,29 @@ Visitors = Annotated[str | None, _list_option("Outsiders who arrive in a year, a
 VisitYears = Annotated[int | None, typer.Option(help="Years that a visitor stays.  [default: 1]")]
 VisitSurveys = Annotated[int | None, typer.Option(help="Or surveys that a visitor stays for.")]
 FalseIds = Annotated[float | None, typer.Option(help="Share of identifications given a new ID.")]
-Leave = Annotated[float | None, typer.Option(help="A member's yearly chance of going away.")]
-Back = Annotated[float | None, typer.Option(help="Yearly chance of returning.  [default: 0.5]")]
+Stay = Annotated[float | None, typer.Option(help="Or a visitor's yearly chance of staying on.")]
+Leave = Annotated[str | None, _list_option("A member's yearly chance of going away.")]
+Back = Annotated[str | None, _list_option("Yearly chance of returning.  [default: 0.5]")]
+Reach = Annotated[str | None, _list_option("Share of animals within the surveys' reach, by year.")]
 PodSize = Annotated[int | None, typer.Option(help="Members in a pod, who are met together.")]
-LifeCycle = Annotated[
-    bool | None, typer.Option("--life-cycle", help="Give animals ages, sexes and mothers.")
-]
+LifeCycle = Annotated[bool | None, _flag("life-cycle", "Give animals ages, sexes and mothers.")]
+Size = Annotated[bool | None, _flag("size", "Let size affect detection and survival.")]
+Sex = Annotated[bool | None, _flag("sex", "Let sex, often unknown, affect survival.")]
+Injury = Annotated[bool | None, _flag("injury", "Let injuries lower survival.")]
+Schools = Annotated[bool | None, _flag("schools", "Three known groups, each with its own luck.")]
+Sites = Annotated[bool | None, _flag("sites", "Three sites, between which animals move.")]
 
 _LISTS = (
     *("survival", "recruitment", "detection", "unsurveyed", "intervals"),
-    *("secondary", "surveys", "visitors"),
+    *("secondary", "surveys", "visitors", "leave", "back", "reach"),
 )
 
 
 def design_options(parameters: dict[str, Any]) -> dict[str, Any]:
     """The options of ``resight.simulate`` that the user gave, with lists parsed."""
-    from resight.simulation.settings import Design
+    from resight.simulation.settings import StudyDesign
 
-    given = {k: v for k, v in parameters.items() if k in Design.model_fields and v is not None}
+    given = {k: v for k, v in parameters.items() if k in StudyDesign.model_fields and v is not None}
     for name in given.keys() & _LISTS:
         try:
             given[name] = [float(part) for part in given[name].split(",")]
@@ -71,6 +81,8 @@ def design_options(parameters: dict[str, Any]) -> dict[str, Any]:
             raise InputError(
                 f"--{name} is {given[name]!r}. Give numbers with commas between them."
             ) from None
+        if name in ("leave", "back") and len(given[name]) == 1:
+            (given[name],) = given[name]
     return given
 
 
@@ -97,11 +109,18 @@ def command(
     visitors: Visitors = None,
     visit_years: VisitYears = None,
     visit_surveys: VisitSurveys = None,
+    stay: Stay = None,
     false_ids: FalseIds = None,
     leave: Leave = None,
     back: Back = None,
     pod_size: PodSize = None,
     life_cycle: LifeCycle = None,
+    reach: Reach = None,
+    size: Size = None,
+    sex: Sex = None,
+    injury: Injury = None,
+    schools: Schools = None,
+    sites: Sites = None,
     seed: Seed = None,
     as_json: Json = False,
 ) -> None:
@@ -113,26 +132,40 @@ def command(
 
     options = design_options(context.params)
     study = simulate(seed=seed, **options)
+    stale = study._stale(out)
     files = study.save(out)
+    warn_of_stale(out, tuple(study._lacking()), "Do not read them with this study.")
     histories = study.histories
 
     reading = [str(out / "sightings.csv")]
     if study.deaths is not None:
         reading += ["--deaths", str(out / "deaths.csv")]
+    if study.catalogue is not None:
+        reading += ["--animals", str(out / "catalogue.csv")]
+    if schools:
+        reading += ["--group-column", "school"]
+    if sites:
+        reading += ["--site-column", "site"]
     if out_of_season:
         reading += ["--season", "01-01:10-31"]
     if intervals:
         reading += ["--intervals", ",".join(f"{years:g}" for years in histories.intervals)]
     empty = histories.surveyed & ~histories.detections.any(axis=0)
-    warnings = [
-        f"No animal was identified in {label}, so the log will read as if it had no survey."
+    concerns = ranked(
+        Concern(
+            "empty_survey",
+            "moderate",
+            ("data",),
+            f"No animal was identified in {label}, so the log will read as if it had no survey.",
+        )
         for label, is_empty in zip(histories.labels, empty, strict=True)
         if is_empty
-    ]
+    )
     lines = [
         repr(study),
-        *(f"Warning: {warning}" for warning in warnings),
+        *(f"Warning: {concern}" for concern in concerns),
         f"Wrote {', '.join(file.name for file in files)} into {out}.",
+        *(f"Removed {name}, of an earlier simulated study." for name in stale),
         f"Read them with: resight check {' '.join(reading)}",
     ]
     result = {
@@ -144,6 +177,6 @@ def command(
         "detections": histories.detections.sum(),
         "files": files,
         "read_arguments": reading,
-        "warnings": warnings,
+        **summarised(concerns),
     }
     finish("\n".join(lines), result, as_json=as_json)

@@ -1,18 +1,21 @@
 """Following every animal of a closed population from its birth, and the catalogue of them."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from resight.simulation.life_cycle import FEMALE_SHARE, LifeCycle
-from resight.simulation.population import Families, Population, detection_levels, offsets
-from resight.simulation.settings import Design
+from resight.simulation.population import Families, Population
+from resight.simulation.settings import StudyDesign
+from resight.simulation.traits import Rates, new_traits, offsets
 
 # Steady adult survival leaves a few founders older than any record could show.
 _LONGEST_MEMORY = 50
 
 
-def live_by_age(design: Design, cycle: LifeCycle, rng: np.random.Generator) -> Population:
+def live_by_age(design: StudyDesign, cycle: LifeCycle, rng: np.random.Generator) -> Population:
     """Start at the stable ages. Each year brings deaths, then births to the females who lived."""
     group = np.repeat([0, 1], design.start)
     older = cycle.stable_ages()[1:]
@@ -38,6 +41,14 @@ def live_by_age(design: Design, cycle: LifeCycle, rng: np.random.Generator) -> P
         birth, last_alive = (np.r_[old, np.full(calves, t)] for old in (birth, last_alive))
         female = np.r_[female, rng.random(calves) < FEMALE_SHARE]
         since = np.r_[since, np.full(calves, -1)]
+    (chance,) = rng.spawn(1)
+    traits = new_traits(design, birth.clip(0), chance)
+    for t in range(design.years):  # a calf stays in its mother's school and waters
+        traits[birth == t] = traits[mother[birth == t]]
+    birthday = design.opening(birth)
+    if months := design.birth_months:
+        days = design.opening(birth, (months[1] - months[0]) % 12 + 1) - birthday
+        birthday += chance.integers(days.astype(int)).astype("timedelta64[D]")
     nobody = np.zeros(len(group), bool)
     return Population(
         group=group,
@@ -47,46 +58,71 @@ def live_by_age(design: Design, cycle: LifeCycle, rng: np.random.Generator) -> P
         visitor=nobody,
         detections=np.zeros((len(group), design.years), bool),
         offset=offsets(design, group, rng),
-        level=detection_levels(design),
-        families=Families(birth, female, mother),
+        traits=traits,
+        rates=Rates.drawn(design, chance),
+        families=Families(birth, female, mother, birthday),
     )
 
 
 def catalogue(
     population: Population,
     ids: "pd.Series[str]",
-    design: Design,
+    design: StudyDesign,
     rng: np.random.Generator,
-) -> pd.DataFrame:
-    """What the team knows of each identified animal. ``ids`` is indexed by row of ``population``.
+) -> tuple[pd.DataFrame, dict[str, ArrayLike]]:
+    """What the team knows of each identified animal, as its table and as biographies.
 
-    A mother is known if she was identified in the year of the birth, and her calf too. Birth years
-    are withheld first from the other animals, as it is theirs that a real study lacks.
+    ``ids`` is indexed by row of ``population``. A mother is known if she and her calf were both
+    identified in the year of the birth, or in the later year of a vague one. Birth years are
+    withheld first from the other animals, as it is theirs that a real study lacks.
     """
     families, cycle = population.families, design.life_cycle
     assert families
     assert cycle
     rows: NDArray[np.int64] = ids.index[ids.index < len(families.birth)].to_numpy()
-    birth, mother = families.birth[rows], families.mother[rows]
-    seen, year = population.detections, birth.clip(0)
-    newborn = (mother >= 0) & seen[rows, year] & seen[mother, year]
+    birth, mother, seen = families.birth[rows], families.mother[rows], population.detections
+
+    def together(occasion: NDArray[np.int64]) -> NDArray[np.bool_]:
+        year = occasion.clip(0, design.years - 1)
+        return (mother >= 0) & seen[rows, year] & seen[mother, year]
+
     known = birth >= -_LONGEST_MEMORY
-    order = np.lexsort((rng.random(len(rows)), newborn, known))
+    order = np.lexsort((rng.random(len(rows)), together(birth), known))
     known[order[: round(cycle.unknown_births * len(rows))]] = False
+    vague = known & (rng.random(len(rows)) < cycle.vague_births)
+    earliest = birth - vague * rng.integers(2, size=len(rows))
+    latest = earliest + vague
+    mother = np.where(together(birth) | together(latest), mother, -1)
+
+    def column(values: Any, given: NDArray[np.bool_]) -> pd.Series:
+        if design.birth_months:
+            return pd.Series(values.astype(str), rows).where(given)
+        return pd.Series(values.astype("datetime64[Y]").astype(int) + 1970, rows, "Int64").where(
+            given
+        )
+
     facts = {
         "sex": np.where(families.female[rows], "F", "M"),
-        "birth": pd.Series(design.first_year + birth, rows, "Int64").where(known),
-        "mother": ids.reindex(np.where(newborn, mother, -1)).to_numpy(),
+        "birth": column(families.birthday[rows], known & ~vague),
+        "mother": ids.reindex(mother).to_numpy(),
     }
-    return ids.to_frame("id").join(pd.DataFrame(facts, rows)).reset_index(drop=True)
+    if cycle.vague_births:
+        facts["earliest birth"] = column(design.opening(earliest), vague)
+        facts["latest birth"] = column(design.opening(latest + 1) - np.timedelta64(1, "D"), vague)
+    table = ids.to_frame("id").join(pd.DataFrame(facts, rows)).reset_index(drop=True)
 
-
-def biographies(table: pd.DataFrame, design: Design) -> dict[str, ArrayLike]:
-    """A `catalogue` in the form that `Histories.from_array` takes."""
-    birth = table["birth"].to_numpy(float, na_value=np.nan)
-    mother = pd.Index(table["id"]).get_indexer(pd.Index(table["mother"]))
-    dated = (mother >= 0) & ~np.isnan(birth)
-    calved = np.zeros((len(table), design.years), bool)
-    calved[mother[dated], birth[dated].astype(int) - design.first_year] = True
-    sex = table["sex"].fillna("").tolist()
-    return {"sex": sex, "born_from": birth, "mother": mother, "calved": calved}
+    latest = np.minimum(latest, seen[rows].argmax(axis=1))
+    calved = np.zeros_like(seen)
+    dated = known & (mother >= 0) & (earliest == latest)
+    calved[mother[dated], birth[dated]] = True
+    born_from, born_to = (
+        pd.Series(design.first_year + limit, rows).where(known).reindex(ids.index).to_numpy(float)
+        for limit in (earliest, latest)
+    )
+    return table, {
+        "sex": table["sex"].fillna("").tolist(),
+        "born_from": born_from,
+        "born_to": born_to,
+        "mother": pd.Index(table["id"]).get_indexer(pd.Index(table["mother"])),
+        "calved": (calved & seen)[ids.index],
+    }

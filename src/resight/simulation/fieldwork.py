@@ -1,7 +1,8 @@
 """The records that a field team would keep of simulated animals: a log, deaths and single surveys.
 
 The season is January to October. Sightings out of season fall between 1 November and 15 December,
-and deaths after those, so that no record contradicts another.
+and deaths after those, so that no record contradicts another. Where births have months, the season
+is the whole year from the first of them, and deaths fall on its last day.
 """
 
 import numpy as np
@@ -11,7 +12,9 @@ from numpy.typing import NDArray
 from resight.histories import Histories
 from resight.histories.surveys import Surveys, build_surveys
 from resight.simulation import abaco
-from resight.simulation.settings import Design
+from resight.simulation.differences import SCHOOL_NAMES
+from resight.simulation.settings import StudyDesign
+from resight.simulation.traits import Traits
 
 SOURCE = "simulated"
 # Positions ring an island that does not exist, in the open Atlantic on the equator.
@@ -23,7 +26,8 @@ _DAY = np.timedelta64(1, "D")
 def sighting_log(
     histories: Histories,
     late: NDArray[np.bool_],
-    design: Design,
+    traits: Traits,
+    design: StudyDesign,
     rng: np.random.Generator,
     surveys: tuple[NDArray[np.bool_], NDArray] | None = None,
 ) -> pd.DataFrame:
@@ -54,7 +58,8 @@ def sighting_log(
             dates = _dates(year, "11-01", "12-15", 1 + len(seen) // 3, rng)
             parts.append(_encounters(seen, dates, rng).assign(occasion=t, part="W"))
     rows = pd.concat(parts, ignore_index=True)
-    number = rows.groupby(["occasion", "part", "encounter"]).ngroup() + 1
+    rows["site"] = traits["site"][rows["animal"], rows["occasion"]] if design.sites else 0
+    number = rows.groupby(["occasion", "part", "encounter", "site"]).ngroup() + 1
     log = pd.DataFrame(
         {
             "id": np.array(histories.ids, object)[rows["animal"]],
@@ -62,36 +67,51 @@ def sighting_log(
             "encounter": "E" + number.astype(str).str.zfill(len(str(number.max()))),
             "quality": rng.integers(2, 4, len(rows)),
             "latitude": rows["latitude"],
-            "longitude": rows["longitude"],
+            "longitude": (rows["longitude"] + rows["site"]).round(3),
             "source": SOURCE,
         }
     )
+    if design.sites:
+        log["site"] = np.array(design.sites.names)[rows["site"]]
+    if design.schools:
+        log["school"] = np.array(SCHOOL_NAMES)[traits["school"][rows["animal"]]]
     if design.removal:
         is_last = ~rows["animal"].duplicated(keep="last")
         log["removed"] = (is_last & histories.removed[rows["animal"]]).astype(int)
     return log
 
 
-def as_read(log: pd.DataFrame) -> pd.DataFrame:
+def as_read(log: pd.DataFrame, design: StudyDesign) -> pd.DataFrame:
     """The log in the form of ``Histories.sightings``."""
     dates = log["date"].astype("datetime64[s]")
-    rows = log.assign(
-        date=dates, occasion=dates.dt.year.astype(np.int64), in_season=dates.dt.month <= 10
-    )
+    t = np.searchsorted(design.opening(np.arange(design.years)), dates, side="right") - 1
+    in_season = dates < design.opening(t, design.season_months)
+    rows = log.assign(date=dates, occasion=design.first_year + t, in_season=in_season)
     return rows[["id", "date", "occasion", "in_season", "encounter", "latitude", "longitude"]]
 
 
-def survey_dates(design: Design, rng: np.random.Generator) -> NDArray:
+def survey_dates(design: StudyDesign, rng: np.random.Generator) -> NDArray:
     """A day of its own for each survey, in order."""
-    years = zip(design.labels, design.surveys_by_year, strict=True)
-    return np.concatenate([_dates(y, "01-01", "10-31", n, rng, repeats=False) for y, n in years])
+    dates = []
+    for t, count in enumerate(design.surveys_by_year):
+        days = np.arange(design.opening(t), design.opening(t, design.season_months))
+        dates.append(np.sort(rng.choice(days, count, replace=False)).astype(str))
+    return np.concatenate(dates)
 
 
-def _dates(
-    year: int, first: str, last: str, count: int, rng: np.random.Generator, *, repeats: bool = True
-) -> NDArray:
+def effort(dates: NDArray, design: StudyDesign) -> pd.DataFrame:
+    """The survey days, with a row for each site that was surveyed if there are sites."""
+    year = design.year_of_survey
+    if not (sites := design.sites):
+        return pd.DataFrame({"date": dates[design.surveyed[year]]})
+    covered = np.array([sites.surveyed(label) for label in design.labels])
+    day, site = np.nonzero((covered & design.surveyed[:, None])[year])
+    return pd.DataFrame({"date": dates[day], "site": np.array(sites.names)[site]})
+
+
+def _dates(year: int, first: str, last: str, count: int, rng: np.random.Generator) -> NDArray:
     days = np.arange(np.datetime64(f"{year}-{first}"), np.datetime64(f"{year}-{last}") + _DAY)
-    return np.sort(rng.choice(days, count, replace=repeats)).astype(str)
+    return np.sort(rng.choice(days, count)).astype(str)
 
 
 def _encounters(
@@ -127,14 +147,12 @@ def _placed(
     )
 
 
-def death_records(histories: Histories, design: Design) -> pd.DataFrame:
+def death_records(histories: Histories, design: StudyDesign) -> pd.DataFrame:
     """Each recorded death, dated just before the first occasion that the animal missed."""
     dead = np.flatnonzero(histories.dead_by >= 0)
+    dates = design.opening(histories.dead_by[dead]) - (1 if design.birth_months else 12) * _DAY
     return pd.DataFrame(
-        {
-            "id": [histories.ids[i] for i in dead],
-            "date": [f"{design.first_year + d - 1}-12-20" for d in histories.dead_by[dead]],
-        }
+        {"id": [histories.ids[i] for i in dead], "date": dates.astype(str).tolist()}
     )
 
 
@@ -169,7 +187,10 @@ def secondary_table(
 
 
 def split_years(
-    histories: Histories, detection: NDArray[np.float64], design: Design, rng: np.random.Generator
+    histories: Histories,
+    detection: NDArray[np.float64],
+    design: StudyDesign,
+    rng: np.random.Generator,
 ) -> NDArray[np.bool_]:
     """Equally good surveys within each year, which pool to the yearly histories.
 

@@ -15,6 +15,7 @@ from resight._core.toml import Settings
 _AGES = np.arange(2000)
 FEMALE_SHARE = 0.5
 
+type _Month = Annotated[int, Field(ge=1, le=12)]
 type _Chances = Annotated[tuple[Annotated[float, Field(ge=0, le=1)], ...], Field(min_length=1)]
 
 
@@ -27,6 +28,10 @@ class LifeCycle(Settings):
     maturing: float = Field(0.5, gt=0, le=1)
     calving: _Chances = (0, 0.1, 0.3, 0.4)
     unknown_births: float = Field(0, ge=0, le=1)
+    vague_births: float = Field(0, ge=0, le=1)
+    birth_months: tuple[_Month, _Month] | None = None
+    overlooked: float = Field(0, ge=0, le=1)
+    dated_deaths: bool = False
 
     @model_validator(mode="after")
     def _check(self) -> Self:

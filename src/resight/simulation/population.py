@@ -1,13 +1,16 @@
 """Following every animal from year to year. Nothing here shares code with the fitted model."""
 
 from dataclasses import dataclass
+from itertools import chain
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
-from scipy.special import expit
 
-from resight.simulation.settings import Design
+from resight.simulation.differences import SCHOOL_NAMES
+from resight.simulation.settings import StudyDesign
+from resight.simulation.traits import Rates, Traits, new_traits, offsets
 
 GROUPS = ("resident", "transient")
 KINDS = (*GROUPS, "visitor", "false ID")
@@ -15,11 +18,15 @@ KINDS = (*GROUPS, "visitor", "false ID")
 
 @dataclass(frozen=True)
 class Families:
-    """Each member's occasion of birth (negative before the study), sex, and mother's row or -1."""
+    """Each member's occasion of birth (negative before the study), sex, and mother's row or -1.
+
+    ``birthday`` is the date of the birth, or of the start of its year if births have no months.
+    """
 
     birth: NDArray[np.int64]
     female: NDArray[np.bool_]
     mother: NDArray[np.int64]
+    birthday: NDArray[np.datetime64]
 
 
 @dataclass(frozen=True)
@@ -33,20 +40,21 @@ class Population:
     visitor: NDArray[np.bool_]
     detections: NDArray[np.bool_]
     offset: NDArray[np.float64]
-    level: NDArray[np.float64]
+    traits: Traits
+    rates: Rates
     families: Families | None = None
 
     def alive(self, occasion: int) -> NDArray[np.bool_]:
         return (self.entry <= occasion) & (occasion <= self.last_alive)
 
     def detection(self, occasion: int) -> NDArray[np.float64]:
-        return expit(self.level[occasion] + self.offset)
+        return self.rates.detection(occasion, self.traits, self.offset)
 
 
-def live(design: Design, rng: np.random.Generator) -> Population:
-    """Let animals arrive, be identified, be removed and die, one occasion after another."""
-    level = detection_levels(design)
-    survival = design.yearly_survival**design.durations
+def live(design: StudyDesign, rng: np.random.Generator) -> Population:
+    """Let animals arrive, be identified, be injured or removed and die, occasion by occasion."""
+    (chance,) = rng.spawn(1)  # a stream of their own, so that traits disturb no other draw
+    rates, traits = Rates.drawn(design, chance), new_traits(design, np.empty(0, np.int64), chance)
     recruitment, growth = design.entry_by_interval, design.growth
     one_visit = design.heterogeneity == "one-visit"
     group, entry, last_alive, alive = (np.empty(0, np.int64) for _ in range(4))
@@ -58,10 +66,14 @@ def live(design: Design, rng: np.random.Generator) -> Population:
         alive = np.r_[alive, len(group) + np.arange(len(new))]
         group, offset = np.r_[group, new], np.r_[offset, offsets(design, new, rng)]
         entry, last_alive = (np.r_[old, np.full(len(new), t)] for old in (entry, last_alive))
+        traits = np.concatenate([traits, new_traits(design, np.full(len(new), t), chance)])
         last_alive[alive] = t
 
-        identified = rng.random(len(alive)) < expit(level[t] + offset[alive])
+        identified = rng.random(len(alive)) < rates.detection(t, traits[alive], offset[alive])
         removed = identified & (rng.random(len(alive)) < design.removal)
+        if design.injury:
+            hurt = alive[identified & (chance.random(len(alive)) < design.injury.chance)]
+            traits["injured"][hurt] = traits["injured"][hurt].clip(max=t)
         seen.append(alive[identified])
         taken.append(alive[removed])
         alive = alive[~removed]
@@ -73,7 +85,8 @@ def live(design: Design, rng: np.random.Generator) -> Population:
             expected[1] = design.start[1] * growth[t + 1]
             alive = alive[group[alive] == 0]
         arrivals = rng.poisson(expected)
-        alive = alive[rng.random(len(alive)) < survival[t]]
+        survival = rates.survival(t, traits[alive]) ** design.durations[t]
+        alive = alive[rng.random(len(alive)) < survival]
 
     detections = np.zeros((len(group), design.years), bool)
     for t, rows in enumerate(seen):
@@ -86,64 +99,60 @@ def live(design: Design, rng: np.random.Generator) -> Population:
         visitor=one_visit & (group == 1),
         detections=detections,
         offset=offset,
-        level=level,
+        traits=traits,
+        rates=rates,
     )
 
 
-def offsets(
-    design: Design, group: NDArray[np.int64], rng: np.random.Generator
-) -> NDArray[np.float64]:
-    """How far each new animal lies from the year's level of logit detection."""
-    shape = rng.standard_normal(len(group)) if design.heterogeneity == "continuous" else group == 0
-    return design.logit_spread * shape
-
-
-def detection_levels(design: Design) -> NDArray[np.float64]:
-    """Each year's logit level at which the average animal has the detection asked for."""
-    if design.heterogeneity == "continuous":
-        shape = np.linspace(-8, 8, 401)
-        weights = np.exp(-(shape**2) / 2)
-    else:
-        shape, weights = np.array([1.0, 0.0]), design.start.astype(float)
-    target = design.detection_by_year
-    level = np.zeros(design.years)
-    for step in 64 * 0.5 ** np.arange(56):  # bisection, for all years at once
-        mean = expit(level[:, None] + design.logit_spread * shape) @ weights / weights.sum()
-        level += np.where(mean < target, step, -step)
-    return np.select([target == 0, target == 1], [-np.inf, np.inf], level)
-
-
-def tabulate_truth(population: Population, design: Design) -> pd.DataFrame:
-    """True numbers and rates by group and occasion; ``Study`` describes the columns."""
-    members = {"all": np.ones(len(population.group), bool)}
+def memberships(population: Population, design: StudyDesign) -> dict[str, NDArray[np.bool_]]:
+    """For each group of the truth, animals x occasions: who belongs to it, if alive."""
+    members = {"all": np.ones((len(population.group), 1), bool)}
     if design.has_groups:
-        members |= {name: population.group == k for k, name in enumerate(GROUPS)}
-    survival = design.yearly_survival
-    rows = []
-    for name, member in members.items():
-        for t, label in enumerate(design.labels):
-            alive = member & population.alive(t)
+        members |= {name: population.group[:, None] == k for k, name in enumerate(GROUPS)}
+    if design.schools:
+        schools = enumerate(SCHOOL_NAMES[: design.schools.count])
+        members |= {name: population.traits["school"][:, None] == k for k, name in schools}
+    if design.sites:
+        members |= {n: population.traits["site"] == k for k, n in enumerate(design.sites.names)}
+    return {name: np.broadcast_to(m, population.detections.shape) for name, m in members.items()}
+
+
+def tabulate_truth(population: Population, design: StudyDesign) -> pd.DataFrame:
+    """True numbers and rates by group and occasion; ``Study`` describes the columns."""
+    members = memberships(population, design)
+    rows: dict[str, list[dict[str, Any]]] = {name: [] for name in members}
+    for t, label in enumerate(design.labels):
+        living, detection = population.alive(t), population.detection(t)
+        survival = _survival(population, t - 1) if t else None
+        for name, member in members.items():
+            alive = member[:, t] & living
             row = {
                 "occasion": label,
                 "group": name,
                 "abundance": alive.sum(),
                 "removals": (alive & population.removed & (population.last_alive == t)).sum(),
-                "detection": _mean(population.detection(t)[alive]),
+                "detection": _mean(detection[alive]),
             }
-            if t:
-                before = member & population.alive(t - 1)
-                row["recruits"] = (alive & ~before).sum()
-                row["deaths"] = (before & ~alive & ~population.removed).sum()
-                row["survival"] = survival[t - 1] * _mean(~population.visitor[before])
-                if design.life_cycle and population.families:
-                    ages = t - 1 - population.families.birth[before]
-                    row["survival"] = _mean(design.life_cycle.survival_at(ages))
-                row["recruitment"] = _mean(~before[alive])
-            rows.append(row)
+            if survival is not None:
+                before = member[:, t - 1] & population.alive(t - 1)
+                row["recruits"] = (population.entry[alive] == t).sum()
+                row["deaths"] = (before & ~living & ~population.removed).sum()
+                row["survival"] = _mean(survival[before])
+                row["recruitment"] = _mean(population.entry[alive] == t)
+            rows[name].append(row)
     counts = ["abundance", "recruits", "deaths", "removals"]
     rates = ["survival", "detection", "recruitment"]
-    return pd.DataFrame(rows, columns=["occasion", "group", *counts, *rates])
+    return pd.DataFrame([*chain(*rows.values())], columns=["occasion", "group", *counts, *rates])
+
+
+def _survival(population: Population, t: int) -> NDArray[np.float64]:
+    if (cycle := population.rates.design.life_cycle) and population.families:
+        return cycle.survival_at(t - population.families.birth)
+    return population.rates.survival(t, population.traits) * ~population.visitor
 
 
 def _mean(values: NDArray[np.float64] | NDArray[np.bool_]) -> float:
-    return float(values.mean()) if len(values) else np.nan
+    """Exact where all the values are alike, which a sum of them is not."""
+    if not len(values):
+        return np.nan
+    return float(values[0] if (values == values[0]).all() else values.mean())

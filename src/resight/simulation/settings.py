@@ -4,10 +4,11 @@ from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, PlainSerializer, model_validator
 
 from resight._core.toml import Settings
 from resight.simulation import abaco
+from resight.simulation.differences import Injury, Schools, Sex, Sites, Size
 from resight.simulation.life_cycle import LifeCycle
 
 MAX_YEARS = 500
@@ -31,9 +32,16 @@ def _as_table(value: Any) -> Any:
 
 type _Probability = Annotated[float, Field(ge=0, le=1)]
 type _Series[T] = Annotated[tuple[T, ...], BeforeValidator(_as_sequence)]
+type _Table[T] = Annotated[T | None, BeforeValidator(_as_table)]
+# A series that is kept as a plain number if it has one value.
+type _Varying[T] = Annotated[
+    _Series[T],
+    AfterValidator(lambda values: values[0] if len(values) == 1 else values),
+    PlainSerializer(lambda values: values),
+]
 
 
-class Design(Settings):
+class StudyDesign(Settings):
     """The options of ``simulate``, which documents them."""
 
     years: int = Field(abaco.YEARS, ge=1, le=MAX_YEARS)
@@ -57,18 +65,29 @@ class Design(Settings):
     visit_years: int = Field(1, ge=1, le=MAX_YEARS)
     visit_surveys: int | None = Field(None, ge=1, le=MAX_SURVEYS)
     false_ids: _Probability = 0
-    leave: _Probability = 0
-    back: float = Field(0.5, gt=0, le=1)
+    leave: _Varying[_Probability] = 0  # type: ignore[assignment]
+    back: _Varying[Annotated[float, Field(gt=0, le=1)]] = 0.5  # type: ignore[assignment]
     pod_size: int = Field(1, ge=1, le=MAX_ANIMALS)
-    life_cycle: Annotated[LifeCycle | None, BeforeValidator(_as_table)] = None
+    life_cycle: _Table[LifeCycle] = None
+    stay: float = Field(0, ge=0, le=0.99)
+    reach: _Series[_Probability] | None = None
+    size: _Table[Size] = None
+    sex: _Table[Sex] = None
+    injury: _Table[Injury] = None
+    schools: _Table[Schools] = None
+    sites: _Table[Sites] = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        per_year = dict.fromkeys(("detection", "secondary", "surveys", "visitors"), self.years)
-        per_interval = dict.fromkeys(("survival", "recruitment", "intervals"), self.years - 1)
+        per_year = dict.fromkeys(
+            ("detection", "secondary", "surveys", "visitors", "reach"), self.years
+        )
+        per_interval = dict.fromkeys(
+            ("survival", "recruitment", "intervals", "leave", "back"), self.years - 1
+        )
         for name, needed in (per_year | per_interval).items():
             values = getattr(self, name)
-            if values is not None and len(values) not in (1, needed):
+            if isinstance(values, tuple) and len(values) not in (1, needed):
                 unit = "year" if name in per_year else "interval between years"
                 raise ValueError(
                     f"'{name}' has {len(values)} values. Give one, or {needed}: one for each {unit}"
@@ -84,31 +103,38 @@ class Design(Settings):
             raise ValueError("'spread' has no effect when 'heterogeneity' is 'none'. Leave it out")
         if not self.start.sum():
             raise ValueError("no animal is alive at the start. Raise 'residents' or 'scale'")
-        for name in ("survival", "recruitment", "intervals"):
+        for name in ("survival", "recruitment", "intervals", "size", "sex", "injury", "sites"):
             if self.life_cycle and getattr(self, name):
                 raise ValueError(
                     f"'{name}' cannot be combined with 'life_cycle', which sets its own deaths and "
                     "births year by year. Leave it out"
                 )
+        if self.out_of_season and self.birth_months:
+            raise ValueError("with 'birth_months' the season is all year. Omit 'out_of_season'")
+        if self.sites and not self.sites.surveyed(self.first_year).any():
+            raise ValueError(f"no site is surveyed in {self.first_year}. Lower a 'first_survey'")
         self._check_surveys()
         self._check_size()
         return self
 
     def _check_surveys(self) -> None:
-        if not self.visitors and (self.visit_surveys or self.visit_years > 1):
+        lengths = bool(self.visit_surveys) + (self.visit_years > 1) + bool(self.stay)
+        if lengths and not self.visitors:
             raise ValueError("the length of a visit has no effect without 'visitors'. Add them")
-        if self.visit_surveys and self.visit_years > 1:
-            raise ValueError("give 'visit_years' or 'visit_surveys', not both")
-        if not self.leave and self.back != Design.model_fields["back"].default:
+        if lengths > 1:
+            raise ValueError("give 'visit_years' or 'visit_surveys' or 'stay', not both or all")
+        if not self.leave and self.back != StudyDesign.model_fields["back"].default:
             raise ValueError("'back' has no effect unless animals leave. Give 'leave' too")
-        if self.leave and self.leave + self.back > 1 and (self.durations % 1).any():
+        turnover = np.add(*self.time_away)[self.durations % 1 > 0].max(initial=0)
+        if self.leave and turnover > 1:
             raise ValueError(
-                f"'leave' and 'back' add up to {self.leave + self.back:g}, which has no meaning "
+                f"'leave' and 'back' add up to {turnover:g}, which has no meaning "
                 "over part of a year. Lower them to a sum of 1, or use whole 'intervals'"
             )
         for name, given, remedy in (
             ("'secondary'", self.secondary, "Use 'surveys' in its place"),
             ("'removal'", self.removal, "Leave it out"),
+            ("'injury'", self.injury, "Use 'secondary' for surveys within years"),
             ("'one-visit'", self.heterogeneity == "one-visit", "Use 'visitors' in its place"),
         ):
             if given and self.by_survey:
@@ -126,7 +152,8 @@ class Design(Settings):
         sightings = alive @ (self.detection_by_year + self.out_of_season)
         cells = animals * columns
         if self.by_survey:
-            counts, visitors = self.surveys_by_year, self.visitors_by_year * self.visit_years
+            counts = self.surveys_by_year
+            visitors = self.visitors_by_year * self.visit_years / (1 - self.stay)
             repeats = counts * (1 - (1 - self.detection_by_year) ** (1 / counts))
             sightings = (alive + visitors) @ (repeats + self.out_of_season)
             animals += visitors.sum() + self.false_ids * sightings
@@ -192,6 +219,32 @@ class Design(Settings):
         return np.resize(self.visitors or 0.0, self.years)
 
     @property
+    def time_away(self) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+        """The yearly chances of leaving and of coming back, for each interval."""
+        return np.resize(self.leave, self.years - 1), np.resize(self.back, self.years - 1)
+
+    @property
+    def reach_by_year(self) -> NDArray[np.float64]:
+        return np.resize(self.reach or 1.0, self.years)
+
+    @property
+    def birth_months(self) -> tuple[int, int] | None:
+        return self.life_cycle.birth_months if self.life_cycle else None
+
+    def opening(self, occasion: Any, months_later: int = 0) -> Any:
+        """The day on which an occasion's year begins: New Year, or the first of the birth months.
+
+        A year that spans New Year is labelled by that in which it ends.
+        """
+        early = (1 - self.birth_months[0]) % 12 if self.birth_months else 0
+        months = 12 * (self.first_year - 1970 + np.asarray(occasion)) - early + months_later
+        return months.astype("datetime64[M]").astype("datetime64[D]")
+
+    @property
+    def season_months(self) -> int:
+        return 12 if self.birth_months else 10
+
+    @property
     def detection_by_year(self) -> NDArray[np.float64]:
         return np.resize(self.detection or abaco.detection(self.years), self.years) * self.surveyed
 
@@ -219,3 +272,6 @@ class Design(Settings):
         with np.errstate(divide="ignore"):
             logs = np.cumsum(np.log(np.r_[1, self._growth_by_interval]))
         return np.exp(np.minimum(logs, 200))  # far past every limit, yet safe to multiply
+
+
+Design = StudyDesign

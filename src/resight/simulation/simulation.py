@@ -14,9 +14,10 @@ from resight.histories import Histories
 from resight.histories.validation import with_biographies
 from resight.simulation import abaco, families, fieldwork
 from resight.simulation.population import KINDS, live, tabulate_truth
-from resight.simulation.settings import Design, Heterogeneity
+from resight.simulation.settings import Heterogeneity, StudyDesign
 from resight.simulation.study import Study
 from resight.simulation.surveys import extend_truth, survey
+from resight.simulation.traits import trait_columns, true_effects, true_movement
 
 
 def simulate(
@@ -43,10 +44,17 @@ def simulate(
     visit_years: int = 1,
     visit_surveys: int | None = None,
     false_ids: float = 0,
-    leave: float = 0,
-    back: float = 0.5,
+    leave: float | Sequence[float] = 0,
+    back: float | Sequence[float] = 0.5,
     pod_size: int = 1,
     life_cycle: bool | Mapping[str, Any] = False,
+    stay: float = 0,
+    reach: float | Sequence[float] | None = None,
+    size: bool | Mapping[str, Any] = False,
+    sex: bool | Mapping[str, Any] = False,
+    injury: bool | Mapping[str, Any] = False,
+    schools: bool | Mapping[str, Any] = False,
+    sites: bool | Mapping[str, Any] = False,
 ) -> Study:
     """Simulate a photo-identification study, animal by animal.
 
@@ -97,13 +105,15 @@ def simulate(
     visitors
         The average number of outsiders who arrive in a year, or one for each year. While here they
         are as easy to identify as the average member, and they never return.
-    visit_years, visit_surveys
-        How long a visitor stays: whole years (one by default), or consecutive surveys of one year.
+    visit_years, visit_surveys, stay
+        How long a visitor stays: whole years (one by default), consecutive surveys of one year,
+        or from each year to the next with the chance ``stay``.
     false_ids
         The share of identifications that miss their match, and get an ID never used again.
     leave, back
-        The yearly chances that a member who is here goes away, and that one who is away returns.
-        ``detection`` is then of those here. Founders and recruits are away at the long-run share.
+        The yearly chances that a member who is here goes away, and that one who is away returns:
+        one value, or one for each interval. ``detection`` is then of those here. Founders and
+        recruits are away at the long-run share.
     pod_size
         Members travel in lasting pods of about this size. A survey meets a pod or misses it, and
         identifies about half of a pod that it meets. Each animal's own chance is unchanged.
@@ -117,8 +127,31 @@ def simulate(
         - ``calving`` (0, 0.1, 0.3, 0.4) is her chance of another 1, 2, ... years after the last.
           The last value holds for longer waits.
         - ``unknown_births`` (0) is the share of birth years missing from ``Study.catalogue``.
+        - ``vague_births`` (0) is the share of the rest that are known only to one of two years.
+        - ``birth_months``, such as (10, 12), gives births dates in those months. Each year then
+          runs from the first of them, and has surveys throughout.
+        - With ``dated_deaths``, animals die on any day of the year, not after its last survey.
+        - ``overlooked`` (0) is the share of calves that go unnoticed through their first year.
 
-        In its first year a calf is identified whenever its mother is.
+        In its first year any other calf is identified whenever its mother is.
+    reach
+        The share of animals that the surveys could find: one value, or one for each year. The
+        others have a detection of 0, and an animal within a small reach is within every larger one.
+    size, sex, injury, schools, sites
+        True, or a dict of settings. Effects add to the logit of yearly ``detection`` or
+        ``survival``. What the team learns is in ``Study.catalogue`` and the log.
+
+        - ``size`` is normal and lifelong, with a ``mean`` (10) and ``sd`` (2), and effects per unit
+          on ``detection`` (0.4) and ``survival`` (0.25).
+        - ``sex``: the effect of being male on ``survival`` (-0.7), and the chance that a sex is
+          ``learned`` (0.25) in each year when the animal is identified.
+        - ``injury``: the ``chance`` (0.05) that an identified animal is found injured, and the
+          effect on its ``survival`` (-1.5) from then on.
+        - ``schools``: the ``count`` (3) of known groups, and the SD of each one's yearly ``luck``
+          (0.8) in detection.
+        - ``sites``: each one's effect on ``detection`` (0.8, 0, -0.8) and ``survival`` (none), its
+          ``shares`` of founders and recruits (equal), and the year of its ``first_survey``. Row i
+          of ``moves`` says where the survivors of site i are next; by default 0.8 stay.
 
     Returns
     -------
@@ -126,16 +159,17 @@ def simulate(
     """
     options = dict(locals())
     del options["seed"]
-    return run_design(validate(Design, options, "Simulation"), resolve_seed(seed))
+    return run_design(validate(StudyDesign, options, "Simulation"), resolve_seed(seed))
 
 
-def run_design(design: Design, seed: int) -> Study:
+def run_design(design: StudyDesign, seed: int) -> Study:
     """Simulate one study of a checked design."""
     # Separate streams, so that keeping more records leaves the animals' lives as they were.
     lives, carcasses, winters, logbook, splits, boats, files = np.random.default_rng(seed).spawn(7)
     cycle = design.life_cycle
     members = families.live_by_age(design, cycle, lives) if cycle else live(design, lives)
-    surveys = survey(members, design, boats) if design.by_survey else None
+    dates = fieldwork.survey_dates(design, splits) if design.by_survey else np.empty(0)
+    surveys = survey(members, design, dates, boats) if design.by_survey else None
     population = surveys.population if surveys else members
     seen = np.flatnonzero(population.detections.any(axis=1))
     if not len(seen):
@@ -143,6 +177,7 @@ def run_design(design: Design, seed: int) -> Study:
     seen = seen[np.argsort(population.detections[seen].argmax(axis=1), kind="stable")]
     detections = population.detections[seen]
     last_alive, removed = population.last_alive[seen], population.removed[seen]
+    traits = population.traits[seen]
 
     died = (last_alive < design.years - 1) & ~removed & ~population.visitor[seen]
     recorded = died & (carcasses.random(len(seen)) < design.death_recording)
@@ -152,6 +187,8 @@ def run_design(design: Design, seed: int) -> Study:
         present = (first <= t) & (t <= last_alive - removed)
         if surveys:
             present &= np.isin(seen, np.flatnonzero(surveys.present[:, t]))
+        if design.reach or design.sites:
+            present &= population.rates.detection(t, traits) > 0
         late[present, t] = winters.random(present.sum()) < design.out_of_season
 
     ids = [f"SIM{k:0{len(str(len(seen)))}}" for k in range(1, len(seen) + 1)]
@@ -176,11 +213,11 @@ def run_design(design: Design, seed: int) -> Study:
     truth = tabulate_truth(members, design)
     secondary = effort = dated = within = None
     if surveys:
-        identified, dates = dated = surveys.identified[seen], fieldwork.survey_dates(design, splits)
+        identified, _ = dated = surveys.identified[seen], dates
         secondary = fieldwork.secondary_table(histories, identified, design.surveys_by_year)
-        effort = pd.DataFrame({"date": dates[design.surveyed[design.year_of_survey]]})
+        effort = fieldwork.effort(dates, design)
         within = fieldwork.surveys_made(histories, identified, design.surveys_by_year, dates)
-        truth = extend_truth(truth, surveys)
+        truth = extend_truth(truth, surveys, design)
         if design.pod_size > 1:
             animals["pod"] = pd.Series(surveys.pod[seen] + 1, dtype="Int64").replace(0, pd.NA)
     elif design.secondary:
@@ -190,13 +227,22 @@ def run_design(design: Design, seed: int) -> Study:
         within = fieldwork.surveys_made(histories, identified, design.secondary_by_year)
     catalogue = None
     if members.families:
-        catalogue = families.catalogue(population, pd.Series(ids, seen), design, files)
-        histories = with_biographies(histories, families.biographies(catalogue, design))
+        catalogue, known = families.catalogue(population, pd.Series(ids, seen), design, files)
+        histories = with_biographies(histories, known)
         born = pd.Series(design.first_year + members.families.birth, dtype="Int64")
         animals["birth"] = born.reindex(seen).array
-    log = fieldwork.sighting_log(histories, late, design, logbook, dated)
+    if not (learned := trait_columns(traits, design)).empty:
+        animals |= {name: column.array for name, column in learned.items()}
+        if design.sex:
+            sexed = files.binomial(detections.sum(axis=1), design.sex.learned) > 0
+            learned["sex"] = learned["sex"].where(sexed)
+            histories = with_biographies(histories, {"sex": learned["sex"].fillna("").tolist()})
+        if design.schools:
+            histories = replace(histories, groups=tuple(learned["school"]))
+        catalogue = (pd.DataFrame({"id": ids}) if catalogue is None else catalogue).join(learned)
+    log = fieldwork.sighting_log(histories, late, traits, design, logbook, dated)
     return Study(
-        histories=replace(histories, sightings=fieldwork.as_read(log), surveys=within),
+        histories=replace(histories, sightings=fieldwork.as_read(log, design), surveys=within),
         truth=truth,
         animals=pd.DataFrame(animals),
         sightings=log,
@@ -205,5 +251,7 @@ def run_design(design: Design, seed: int) -> Study:
         effort=effort,
         catalogue=catalogue,
         life_cycle=cycle.truth() if cycle else None,
+        effects=true_effects(design),
+        movement=true_movement(design),
         seed=seed,
     )

@@ -6,15 +6,16 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from resight.simulation.population import KINDS, Population
-from resight.simulation.settings import Design
+from resight.simulation.population import KINDS, Population, memberships
+from resight.simulation.settings import StudyDesign
+from resight.simulation.traits import Rates, Traits, new_traits
 
 # The share of a pod's members who are identified when the pod is met.
 _PHOTOGRAPHED = 0.5
 
 
 @dataclass(frozen=True)
-class Surveys:
+class SurveyRecords:
     """What the surveys met. Rows are the members, then the visitors, then the false IDs."""
 
     population: Population
@@ -23,10 +24,12 @@ class Surveys:
     pod: NDArray[np.int64]  # -1 for none
 
 
-def survey(members: Population, design: Design, rng: np.random.Generator) -> Surveys:
+def survey(
+    members: Population, design: StudyDesign, dates: NDArray, rng: np.random.Generator
+) -> SurveyRecords:
     """Run every survey of the study, in place of the members' yearly identifications."""
     # Separate streams, so that adding one complication leaves the others as they were.
-    travels, friends, luck, guests, mistakes = rng.spawn(5)
+    travels, friends, luck, guests, mistakes, glances = rng.spawn(6)
     present = _present(members, design, travels)
     pod = _pods(members, design, friends)
     year = design.year_of_survey
@@ -34,13 +37,17 @@ def survey(members: Population, design: Design, rng: np.random.Generator) -> Sur
     for t, count in enumerate(design.surveys_by_year):
         chance = _each_survey(members.detection(t) * present[:, t], count)
         identified[:, year == t] = _identify(chance, pod, count, luck)
-        if families := members.families:  # a calf spends its first year beside its mother
+        if (families := members.families) and design.life_cycle:
+            living = _living(members, t, dates[year == t].astype("datetime64[D]"), glances)
+            identified[:, year == t] &= living
+            # A calf spends the rest of its first year beside its mother.
             calves = np.flatnonzero((families.birth == t) & (families.mother >= 0))
-            identified[np.ix_(calves, year == t)] = identified[families.mother[calves]][
-                :, year == t
-            ]
+            noticed = glances.random((len(calves), 1)) >= design.life_cycle.overlooked
+            beside = identified[np.ix_(families.mother[calves], year == t)]
+            identified[np.ix_(calves, year == t)] = beside & living[calves] & noticed
             present[calves, t] = present[families.mother[calves], t]
-    arrival, departure, visits = _visitors(design, guests)
+    arrival, departure, traits, visits = _visitors(design, members.rates, guests)
+    traits = np.concatenate([members.traits, traits])
     identified = np.r_[identified, visits]
 
     animal, when = np.nonzero(identified)
@@ -60,31 +67,54 @@ def survey(members: Population, design: Design, rng: np.random.Generator) -> Sur
         removed=np.r_[members.removed, ~others],
         visitor=np.r_[members.visitor, others],
         offset=np.r_[members.offset, np.full(len(kind), np.nan)],
+        traits=np.concatenate([traits, traits[animal[wrong]]]),
         detections=np.column_stack(
             [identified[:, year == t].any(axis=1) for t in range(design.years)]
         ),
     )
-    return Surveys(population, identified, present, np.r_[pod, np.full(len(kind), -1)])
+    return SurveyRecords(population, identified, present, np.r_[pod, np.full(len(kind), -1)])
+
+
+def _living(
+    members: Population, t: int, dates: NDArray[np.datetime64], rng: np.random.Generator
+) -> NDArray[np.bool_]:
+    """Members x these days of year ``t``: born by then, and not yet dead within the year."""
+    design, families = members.rates.design, members.families
+    assert families
+    assert design.life_cycle
+    born = families.birthday[:, None] <= dates
+    if not design.life_cycle.dated_deaths:
+        return born
+    dying = members.last_alive == t
+    if t == design.years - 1:
+        dying &= rng.random(len(dying)) > design.life_cycle.survival_at(t - families.birth)
+    safe_until, calves = np.maximum(families.birthday, design.opening(t)), families.birth == t
+    safe_until[families.mother[calves]] = families.birthday[calves]
+    death = safe_until + rng.random(len(dying)) * (design.opening(t + 1) - safe_until)
+    return born & ~(dying[:, None] & (dates > death[:, None]))
 
 
 def _each_survey(yearly: NDArray[np.float64], count: NDArray[np.int64]) -> NDArray[np.float64]:
     return 1 - (1 - yearly) ** (1 / count)
 
 
-def _present(members: Population, design: Design, rng: np.random.Generator) -> NDArray[np.bool_]:
+def _present(
+    members: Population, design: StudyDesign, rng: np.random.Generator
+) -> NDArray[np.bool_]:
     """Who is alive and in the area. The chain starts at its long-run share, so entrants do too."""
-    share = design.leave / (design.leave + design.back)
-    memory = np.r_[0, (1 - design.leave - design.back) ** design.durations] if share else None
+    leave, back = (np.resize(chances, design.years) for chances in (design.leave, design.back))
+    share = leave / (leave + back)
+    memory = np.r_[0, (1 - leave - back)[:-1] ** design.durations] if design.leave else None
     away = np.zeros(len(members.group), bool)
     columns = []
-    for t in range(design.years):
+    for t, usual in enumerate(np.r_[share[0], share[:-1]]):
         if memory is not None:
-            away = rng.random(len(away)) < share + (away - share) * memory[t]
+            away = rng.random(len(away)) < usual + (away - usual) * memory[t]
         columns.append(members.alive(t) & ~away)
     return np.column_stack(columns)
 
 
-def _pods(members: Population, design: Design, rng: np.random.Generator) -> NDArray[np.int64]:
+def _pods(members: Population, design: StudyDesign, rng: np.random.Generator) -> NDArray[np.int64]:
     """Equal pods within each group at the start, which recruits join at random."""
     if design.pod_size == 1:
         return np.full(len(members.group), -1)
@@ -112,14 +142,18 @@ def _identify(
 
 
 def _visitors(
-    design: Design, rng: np.random.Generator
-) -> tuple[NDArray[np.int64], NDArray[np.int64], NDArray[np.bool_]]:
-    """Each visitor's first and last year in the study, and the surveys that identified it."""
+    design: StudyDesign, rates: Rates, rng: np.random.Generator
+) -> tuple[NDArray[np.int64], NDArray[np.int64], Traits, NDArray[np.bool_]]:
+    """Each visitor's first and last year in the study, traits, and surveys that identified it."""
     counts, year = design.surveys_by_year, design.year_of_survey
     # Those who came before the study began may still be there in its first years.
     arrivals = np.arange(1 - design.visit_years, design.years)
-    arrival = np.repeat(arrivals, rng.poisson(design.visitors_by_year[arrivals.clip(0)]))
-    first, last = arrival.clip(0), (arrival + design.visit_years - 1).clip(max=design.years - 1)
+    expected = design.visitors_by_year[arrivals.clip(0)].astype(float)
+    expected[0] /= 1 - design.stay
+    arrival = np.repeat(arrivals, rng.poisson(expected))
+    years = rng.geometric(1 - design.stay, len(arrival)) if design.stay else design.visit_years
+    first, last = arrival.clip(0), (arrival + years - 1).clip(max=design.years - 1)
+    traits = new_traits(design, first, rng.spawn(1)[0])
     ends = np.cumsum(counts)
     start, stop = (ends - counts)[first], ends[last]
     if design.visit_surveys:
@@ -128,22 +162,23 @@ def _visitors(
         stop = start + length
     number = np.arange(len(year))
     here = (start[:, None] <= number) & (number < stop[:, None])
-    chance = _each_survey(design.detection_by_year, counts)[year]
-    return first, last, here & (rng.random(here.shape) < chance)
+    yearly = np.column_stack([rates.detection(t, traits) for t in range(design.years)])
+    chance = _each_survey(yearly, counts)[:, year]
+    return first, last, traits, here & (rng.random(here.shape) < chance)
 
 
-def extend_truth(truth: pd.DataFrame, surveys: Surveys) -> pd.DataFrame:
+def extend_truth(truth: pd.DataFrame, surveys: SurveyRecords, design: StudyDesign) -> pd.DataFrame:
     """Add the members present, and to group ``all`` the visitors and false IDs of each year."""
-    population = surveys.population
-    group = population.group[: len(surveys.present)]
-    present = [
-        surveys.present[slice(None) if name == "all" else group == KINDS.index(name)].sum(axis=0)
-        for name in truth["group"].unique()
-    ]
-    visitors, false_ids = (
-        pd.Series(population.detections[population.group == KINDS.index(name)].sum(axis=0))
-        for name in ("visitor", "false ID")
-    )
-    return truth.assign(
-        present=np.concatenate(present), visitors_identified=visitors, false_ids=false_ids
-    )
+    population, members = surveys.population, len(surveys.present)
+    groups = memberships(population, design).values()
+    visitor, false = (population.group == KINDS.index(name) for name in ("visitor", "false ID"))
+    columns = {
+        "present": np.concatenate([(surveys.present & g[:members]).sum(axis=0) for g in groups]),
+        "visitors_identified": population.detections[visitor].sum(axis=0),
+        "false_ids": population.detections[false].sum(axis=0),
+    }
+    if design.stay:
+        columns["visitors"] = [population.alive(t)[visitor].sum() for t in range(design.years)]
+    if np.ndim(design.leave) or np.ndim(design.back):
+        columns["leave"], columns["back"] = (np.r_[np.nan, each] for each in design.time_away)
+    return truth.assign(**{name: pd.Series(values) for name, values in columns.items()})

@@ -15,7 +15,7 @@ from resight._core.files import PathLike
 from resight._core.seeds import derive_seed
 from resight._core.toml import Settings, validate
 from resight.jollyseber.spec import ModelSpec
-from resight.simulation.settings import MAX_YEARS, USUAL_SURVEYS, Design
+from resight.simulation.settings import MAX_YEARS, USUAL_SURVEYS, StudyDesign
 from resight.simulation.simulation import run_design
 from resight.studies.batch.runner import run_tasks
 from resight.studies.fit_settings import Fitting
@@ -41,7 +41,7 @@ class _Question(Settings):
 class _Plan:
     """All that a worker needs. The number of studies and the certainty may change on resuming."""
 
-    design: Design
+    design: StudyDesign
     fitting: Fitting
     group: str
     window: tuple[int, int]
@@ -167,12 +167,12 @@ def _effort(
     if (chance or model.surveys) and options.get("surveys") is None:
         options = options | {"surveys": USUAL_SURVEYS}
     if chance:
-        effort = validate(Design, {key: options[key] for key in ("years", "surveys")}, "Power")
+        effort = validate(StudyDesign, {key: options[key] for key in ("years", "surveys")}, "Power")
         detection = [1 - (1 - chance) ** count for count in effort.surveys or ()]
     return options | {"detection": _USUAL_DETECTION if detection is None else detection}
 
 
-def declining_design(decline: float, options: dict[str, Any]) -> Design:
+def declining_design(decline: float, options: dict[str, Any]) -> StudyDesign:
     """The design, with the constant survival or recruitment that makes the decline."""
     options = {name: value for name, value in options.items() if value is not None}
     if options.get("life_cycle") not in (None, False):
@@ -185,7 +185,7 @@ def declining_design(decline: float, options: dict[str, Any]) -> Design:
     if known not in options:
         known, solved = solved, known
         options.setdefault(known, _STEADY_RECRUITMENT)
-    draft = validate(Design, options | {solved: 0}, "Power")
+    draft = validate(StudyDesign, options | {solved: 0}, "Power")
     given = np.array(getattr(draft, known))
 
     def excess(rate: float) -> float:
@@ -197,12 +197,12 @@ def declining_design(decline: float, options: dict[str, Any]) -> Design:
             f"With this {known} the population cannot fall by {decline:.0%} in {draft.years} "
             f"years, even with no {solved}. Lower '{known}' or 'decline', or add years."
         )
-    return validate(Design, options | {solved: brentq(excess, 0, 1)}, "Power")
+    return validate(StudyDesign, options | {solved: brentq(excess, 0, 1)}, "Power")
 
 
-def _declining_cycle(decline: float, options: dict[str, Any]) -> Design:
+def _declining_cycle(decline: float, options: dict[str, Any]) -> StudyDesign:
     """Every animal, breeding or not, must survive the year: a factor on that is one on growth."""
-    draft = validate(Design, options, "Power")
+    draft = validate(StudyDesign, options, "Power")
     cycle = draft.life_cycle
     assert cycle
     factor = (1 - decline) ** (1 / (draft.years - 1)) / cycle.growth
@@ -213,10 +213,12 @@ def _declining_cycle(decline: float, options: dict[str, Any]) -> Design:
             "survival is over 0.99. Raise its 'calving' or 'decline'."
         )
     changed = cycle.model_dump() | {"survival": survival}
-    return validate(Design, options | {"life_cycle": changed}, "Power")
+    return validate(StudyDesign, options | {"life_cycle": changed}, "Power")
 
 
-def _window(asked: tuple[int, int] | None, design: Design, model: ModelSpec) -> tuple[int, int]:
+def _window(
+    asked: tuple[int, int] | None, design: StudyDesign, model: ModelSpec
+) -> tuple[int, int]:
     surveyed = [year for year in design.labels if year not in design.unsurveyed]
     if len(surveyed) < 4 and not model.surveys:
         raise InputError(

@@ -32,6 +32,7 @@ _LATER_SETTINGS = {
     *("surveys", "visitors", "visit_years", "visit_surveys", "false_ids", "leave", "back"),
     *("pod_size", "life_cycle", "away", "c_hat", "floor", "weighted_years"),
     *("age", "age_effect", "least_age", "growth", "sex_effect"),
+    *("stay", "reach", "size", "sex", "injury", "schools", "sites"),
 }
 _PLAIN = "__json__"
 _REMEDY = "Repeat the settings that made it, or choose another folder."
