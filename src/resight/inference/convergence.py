@@ -16,6 +16,11 @@ MOST_DIVERGENT = 0.01
 _LONG_RUN = 32_000  # transitions; a longer run seldom mends what this many leave
 
 
+def next_accept(target: float) -> float:
+    """The target acceptance to try when transitions diverge with this one."""
+    return next((higher for higher in (0.95, 0.99) if higher > target), (9 + target) / 10)
+
+
 @dataclass(frozen=True)
 class Convergence:
     """How well the chains agree, and on what they agree least."""
@@ -61,7 +66,7 @@ class Convergence:
             )
             yield Concern(NOT_CONVERGED, "serious", affects, text, longer)
         if self.divergences:
-            higher = 0.99 if target_accept < 0.99 else (9 + target_accept) / 10
+            higher = next_accept(target_accept)
             smaller = f"Smaller steps (`--target-accept {higher:.12g}`) usually remove them."
             text = f"{self.divergences:,} of {self.transitions:,} transitions diverged"
             if self.divergent:

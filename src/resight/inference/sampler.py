@@ -2,27 +2,29 @@
 
 import math
 import os
-import secrets
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator, Sequence
+from contextlib import closing
 from dataclasses import dataclass
-from numbers import Real
 from typing import Any
 
 import numpy as np
 
-from resight._core.arguments import MOST_SEED, whole
+from resight._core.arguments import probability, whole
 from resight._core.errors import InputError
+from resight._core.seeds import resolve_seed
 from resight.inference._compile.density import Density
-from resight.inference._compile.nuts import Chains, Diverged, available_cores, run_chains
-from resight.inference.progress import Reporter
+from resight.inference._compile.nuts import Chains, Diverged, Point, Run, available_cores
+from resight.inference.convergence import Convergence, next_accept
+from resight.inference.progress import SILENT, Reporter
 
 DRAWS, TUNE, TARGET_ACCEPT = 1000, 400, 0.95
 LONGEST = 4  # times DRAWS
-# Below each target acceptance: the share of divergences at which the chains begin again with it.
-_RETRIES = {TARGET_ACCEPT: 0.0005, 0.99: 0.0025}
-# In this share of tuning the animals find their clusters. That needs no long or careful paths,
+PILOT = 250  # draws
+# For each target acceptance, the share of divergences at which bolder chains begin again with it.
+_TOLERATED = {0.95: 0.0005, 0.99: 0.0025}
+# In this share of tuning the chains find the posterior's bulk. That needs no long or careful paths,
 # which from a random start can cost as much as all the draws.
-_SETTLING_SHARE, _SETTLING = 0.25, {"depth": 5, "target_accept": 0.7}
+_SETTLING_SHARE, _SETTLING = 0.25, {"maxdepth": 5, "target_accept": 0.7}
 _MOST_STORED_VALUES = 2 * 10**9
 
 
@@ -45,12 +47,6 @@ class SamplerSettings:
         return np.random.default_rng(self.seeds(purpose))
 
 
-def probability(name: str, value: Any) -> float | None:
-    if value is not None and not (isinstance(value, Real) and 0 < float(value) < 1):
-        raise InputError(f"{name} is {value!r}. Give a probability above 0 and below 1.")
-    return None if value is None else float(value)
-
-
 def sampler_settings(
     seed: int | None,
     chains: int,
@@ -62,7 +58,7 @@ def sampler_settings(
     values_per_draw: int,
 ) -> SamplerSettings:
     plan = SamplerSettings(
-        seed=secrets.randbits(32) if seed is None else whole("seed", seed, 0, MOST_SEED),
+        seed=resolve_seed(seed),
         chains=whole("chains", chains, 2, 64),
         draws=DRAWS if draws is None else whole("draws", draws, 10, 10**6),
         tune=TUNE if tune is None else whole("tune", tune, 20, 10**6),
@@ -78,58 +74,130 @@ def sampler_settings(
     return plan
 
 
-def rounds(
+@dataclass(frozen=True)
+class Sampled[T]:
+    """The last chains, what was found in them, and the ``settings`` that a fit records."""
+
+    density: Density
+    chains: Chains
+    found: T
+    convergence: Convergence
+    settings: dict[str, Any]
+
+
+def sample[T](
     density: Density,
     plan: SamplerSettings,
-    reporter: Reporter,
-    tidy: Callable[[Any], Any] | None = None,
-) -> Iterator[tuple[Chains, Any]]:
-    """Ever longer chains, each thinned to ``plan.draws``, with the settings that made them.
+    examine: Callable[[Chains, T | None], tuple[T, Convergence]],
+    reporter: Reporter = SILENT,
+    *,
+    tidy: Callable[[Point], Point] | None = None,
+    pilot: Callable[[Chains], Density | None] | None = None,
+    starts: Sequence[Point] | None = None,
+) -> Sampled[T]:
+    """Sample until the chains are clean, or as long as ``plan`` allows.
 
-    Stop taking them once the diagnosis is clean. Chains that diverge are begun again with smaller
-    steps, and never handed on. ``tidy`` mends a chain's starting point; where there is one, the
-    chains first settle with short paths.
+    Parameters
+    ----------
+    examine
+        Works out what the caller wants from some chains, and how well they agree on it. It is also
+        given what it last found, if these chains extend those: see `Chains.combined`.
+    tidy
+        Mends a point that a chain will start from. With it, the chains first settle on short paths.
+    pilot
+        Sees the first draws, once. It may return another density of the same parameters, on which
+        the chains then tune from where they are. Otherwise they go on, and nothing is lost.
+    starts
+        Points that have settled already, such as the `Chains.ends` of a like density.
     """
-    seeds = plan.seeds(0)
-    target_accept, length, title = plan.target_accept, 0, "Sampling"
-    kept: Chains | None = None
-    starts: list[Any] = [None] * plan.chains
+    sampler, found = _Sampler(density, plan, reporter, tidy, pilot, starts), None
+    with closing(sampler.rounds()) as growing:
+        for chains in growing:
+            found, convergence = examine(chains, found if chains.thinning > 1 else None)
+            sampled = Sampled(sampler.density, chains, found, convergence, sampler.settings(chains))
+            if convergence.clean:
+                break
+    return sampled
 
-    def run(**options: Any) -> Chains:
-        options |= {"cores": plan.cores, "advance": reporter.advance}
-        return run_chains(density, starts, seeds.spawn(1)[0], **options)
 
-    while length < plan.longest:
-        tune = plan.tune
-        if kept is None and tidy:
-            settling = int(_SETTLING_SHARE * tune)
-            reporter.stage("Finding the clusters", plan.chains * (settling + 1))
-            ends = run(tune=settling, draws=1, **_SETTLING).points[:, -1]
-            starts, tune = list(map(tidy, ends)), tune - settling
+@dataclass
+class _Sampler:
+    density: Density
+    plan: SamplerSettings
+    reporter: Reporter
+    tidy: Callable[[Point], Point] | None = None
+    pilot: Callable[[Chains], Density | None] | None = None
+    starts: Sequence[Point | None] | None = None
 
-        # Each round doubles the chains, so every other draw of the whole is evenly spaced.
-        more, tolerated = max(length, 1), math.inf
-        higher = [accept for accept in _RETRIES if accept > target_accept]
-        if higher and plan.longest > 1:
-            tolerated = _RETRIES[higher[0]] * plan.chains * plan.draws * (length + more)
-            tolerated -= kept.diverging.sum() if kept else 0
-        reporter.stage(title, plan.chains * (tune + more * plan.draws))
-        try:
-            new = run(
-                tune=tune, draws=more * plan.draws, target_accept=target_accept, tolerated=tolerated
-            ).thinned(more)
-        except Diverged:
-            target_accept, length, kept = higher[0], 0, None
-            title = "Sampling again, with smaller steps"
-            continue
-        kept = new if kept is None else kept.followed_by(new).thinned(2)
-        starts = [tidy(point) if tidy else point for point in new.points[:, -1]]
-        length, title = length + more, "Sampling on, for a clean diagnosis"
-        settings = {
-            "chains": plan.chains,
-            "tune": plan.tune,
-            "draws": length * plan.draws,
-            "thinning": length,
-            "target_accept": target_accept,
+    def __post_init__(self) -> None:
+        self.target_accept, self._seeds = self.plan.target_accept, self.plan.seeds(0)
+
+    def rounds(self) -> Generator[Chains]:
+        """Ever longer chains. Any that diverge are begun again with smaller steps."""
+        settling = int(_SETTLING_SHARE * self.plan.tune) if self.tidy else 0
+        if settling and self.starts is None:
+            self._settle(settling)
+        tune, most = self.plan.tune - settling, self.plan.longest * self.plan.draws
+        title = "Sampling"
+        while True:
+            with self._run(tune=tune, most=most, target_accept=self.target_accept) as run:
+                try:
+                    if self._revised(run):
+                        continue
+                    yield from self._doubling(run, title)
+                    return
+                except Diverged:
+                    self.target_accept = next_accept(self.target_accept)
+                    title = "Sampling again, with smaller steps"
+
+    def settings(self, chains: Chains) -> dict[str, Any]:
+        return {
+            "chains": self.plan.chains,
+            "tune": self.plan.tune,
+            "draws": chains.diverging.shape[1],
+            "thinning": chains.thinning,
+            "target_accept": self.target_accept,
         }
-        yield kept, settings
+
+    def _run(self, **settings: Any) -> Run:
+        starts = self.starts or [None] * self.plan.chains
+        if self.tidy:
+            starts = [start if start is None else self.tidy(start) for start in starts]
+        return Run(self.density, starts, self._seeds.spawn(1)[0], cores=self.plan.cores, **settings)
+
+    def _until(self, run: Run, draws: int, title: str, **options: Any) -> Chains:
+        self.reporter.stage(title, run.steps_to(draws))
+        chains = run.until(draws, self.reporter.advance, **options)
+        self.starts = chains.ends
+        return chains
+
+    def _settle(self, steps: int) -> None:
+        with self._run(tune=steps, most=1, **_SETTLING) as run:
+            self._until(run, 1, "Settling the chains")
+
+    def _revised(self, run: Run) -> bool:
+        """Whether the pilot, if it is still to be run, has changed the density."""
+        pilot, self.pilot = self.pilot, None
+        revised = pilot and pilot(self._until(run, min(PILOT, self.plan.draws), "Tuning"))
+        self.density = revised or self.density
+        return revised is not None
+
+    def _doubling(self, run: Run, title: str) -> Iterator[Chains]:
+        """The chains at each length, thinned to ``plan.draws``."""
+        for thinning in (2**k for k in range(self.plan.longest.bit_length())):
+            draws = thinning * self.plan.draws
+            yield self._until(run, draws, title, thinning=thinning, tolerated=self._budget(draws))
+            title = "Sampling on, for a clean diagnosis"
+
+    def _budget(self, draws: int) -> float:
+        """How many transitions may diverge. A run whose length the user fixed is never repeated."""
+        share = _TOLERATED.get(next_accept(self.target_accept), math.inf)
+        return share * self.plan.chains * draws if self.plan.longest > 1 else math.inf
+
+
+def rounds(
+    density: Density, plan: SamplerSettings, reporter: Reporter, tidy: Any = None
+) -> Iterator[tuple[Chains, Any]]:
+    """`sample`, for a caller that stops when the chains are clean."""
+    sampler = _Sampler(density, plan, reporter, tidy)
+    return ((chains, sampler.settings(chains)) for chains in sampler.rounds())

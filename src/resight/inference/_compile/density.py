@@ -30,6 +30,12 @@ class Density:
     parameters: Shapes  # unconstrained, in the order of a point
     dims: Mapping[str, list[str]]  # of the named variables that have them
     expand: Callable[[NDArray[np.float64]], Values]  # the named variables at each of some points
+    _bind: Callable[[Mapping[str, Any]], "Density"] | None = None
+    slow_because: str | None = None  # what the tape cannot hold, if PyTensor runs the model
+
+    def given(self, **data: Any) -> "Density":
+        """The same model with other values for some of its data."""
+        return self._bind(data)
 
     @cached_property
     def size(self) -> int:
@@ -37,12 +43,12 @@ class Density:
 
     def copy(self) -> "Density":
         tape = Tape._make(array.copy() for array in self.tape)
-        return replace(self, tape=tape, likelihood=self.likelihood.copy())
+        return replace(self, tape=tape, likelihood=self.likelihood and self.likelihood.copy())
 
     @cached_property
     def code(self) -> tuple[Any, NDArray[np.int64]]:
         """The C function of the density, and the array whose address is its last argument."""
-        self.tape.callee[:] = self.likelihood.addresses
+        self.tape.callee[:] = self.likelihood.addresses if self.likelihood else 1
         return runner(self.tape), jit.packed(self.tape)
 
     def evaluate(self, point: NDArray[np.float64]) -> tuple[float, NDArray[np.float64]]:
@@ -93,7 +99,10 @@ def bind(recipe: Recipe, shapes: Shapes, data: Mapping[str, Any], likelihood: An
         named = unflattened(found, {name: np.shape(slots) for name, slots in outputs.items()})
         return {name: array.copy() for name, array in named.items()}
 
-    return _verified(Density(tape, likelihood, shapes, recipe["dims"], expand))
+    def again(changes):
+        return bind(recipe, shapes, {**data, **changes}, likelihood)
+
+    return _verified(Density(tape, likelihood, shapes, recipe["dims"], expand, again))
 
 
 def _verified(density: Density) -> Density:

@@ -2,26 +2,26 @@ import numpy as np
 import pytest
 from numba import njit
 
-from resight.inference._compile import simd as lanes
+from resight.inference._compile import simd
 
 
 @njit
 def apply(values):
     out = np.empty((6, values.shape[1]))
-    for k in range(0, values.shape[1], lanes.LANES):
-        x = lanes.load(values, 0, k)
-        lanes.store(out, 0, k, lanes.exp(x))
-        lanes.store(out, 1, k, lanes.log(x))
-        lanes.store(out, 2, k, lanes.if_negative(x, 2.0 - x, x * x / 3.0))
-        lanes.store(out, 3, k, lanes.larger(x, 0.5))
-        lanes.store(out, 4, k, lanes.spread(lanes.lane_sum(x)))
-        lanes.store(out, 5, k, lanes.spread(lanes.lane_max(x)))
+    for k in range(0, values.shape[1], simd.WIDTH):
+        x = simd.load(values, 0, k)
+        simd.store(out, 0, k, simd.exp(x))
+        simd.store(out, 1, k, simd.log(x))
+        simd.store(out, 2, k, simd.if_negative(x, 2.0 - x, x * x / 3.0))
+        simd.store(out, 3, k, simd.larger(x, 0.5))
+        simd.store(out, 4, k, simd.spread(simd.lane_sum(x)))
+        simd.store(out, 5, k, simd.spread(simd.lane_max(x)))
     return out
 
 
 def results(x):
     """Each row of `apply`, for any number of values."""
-    return apply(np.pad(x, (0, -len(x) % lanes.LANES), "edge")[None])[:, : len(x)]
+    return apply(np.pad(x, (0, -len(x) % simd.WIDTH), "edge")[None])[:, : len(x)]
 
 
 @pytest.fixture
@@ -53,5 +53,5 @@ def test_arithmetic_and_folds_match_numpy(rng):
     _, _, chosen, floored, sums, tops = results(x)
     assert np.array_equal(chosen, np.where(x < 0, 2 - x, x * x / 3))
     assert np.array_equal(floored, np.maximum(x, 0.5))
-    assert sums[:: lanes.LANES] == pytest.approx(x.reshape(-1, lanes.LANES).sum(axis=1))
-    assert np.array_equal(tops[:: lanes.LANES], x.reshape(-1, lanes.LANES).max(axis=1))
+    assert sums[:: simd.WIDTH] == pytest.approx(x.reshape(-1, simd.WIDTH).sum(axis=1))
+    assert np.array_equal(tops[:: simd.WIDTH], x.reshape(-1, simd.WIDTH).max(axis=1))

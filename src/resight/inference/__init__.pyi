@@ -1,0 +1,17 @@
+from ._compile.density import Density as Density
+from ._compile.density import unflattened as unflattened
+from ._compile.kernel import Kernel as Kernel
+from ._compile.nuts import Chains as Chains
+from ._compile.nuts import available_cores as available_cores
+from .convergence import Convergence as Convergence
+from .convergence import measure as measure
+from .densities import density_for as density_for
+from .densities import density_of_model as density_of_model
+from .progress import SILENT as SILENT
+from .progress import Reporter as Reporter
+from .progress import reporting as reporting
+from .sampler import TARGET_ACCEPT as TARGET_ACCEPT
+from .sampler import Sampled as Sampled
+from .sampler import SamplerSettings as SamplerSettings
+from .sampler import sample as sample
+from .sampler import sampler_settings as sampler_settings
