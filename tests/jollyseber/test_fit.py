@@ -6,9 +6,6 @@ import pytest
 import resight as rs
 from resight.inference import sampler as plan
 from resight.inference._compile.nuts import Chains
-from resight.inference.convergence import Convergence
-from resight.jollyseber.checks.diagnosis import _sampler_doubts
-from resight.jollyseber.model.design import make_design
 from tests.jollyseber.cases import (
     RICH_TRUTH,
     TINY_FIT,
@@ -119,21 +116,6 @@ def test_sightings_out_of_season_are_used_only_on_request_and_with_a_warning(con
     with pytest.warns(rs.ModelWarning, match="out of season changed"):
         used = rs.fit(replace(histories, use_out_of_season=True), model="constant", seed=1)
     assert used.summary()["survival"]["median"] > ignored.summary()["survival"]["median"]
-
-
-@pytest.mark.parametrize(("transitions", "longer"), [(16_000, True), (32_000, False)])
-def test_a_longer_run_is_advised_only_until_it_has_been_tried(transitions, longer):
-    mixing = Convergence(1.03, 100, "abundance", "abundance", 0, transitions)
-    doubts = " ".join(_sampler_doubts(mixing, make_design(sparse_study(), "clustered"), 0.95))
-    assert ("--draws 8000" in doubts) == longer
-    assert doubts.count("clusters = 3") == 1
-
-
-@pytest.mark.parametrize(("used", "advised"), [(0.85, "0.99"), (0.99, "0.999"), (0.999, "0.9999")])
-def test_the_steps_advised_are_smaller_than_those_that_diverged(used, advised):
-    mixing = Convergence(1.0, 1000, "abundance", "abundance", 3, 4000)
-    (doubt,) = _sampler_doubts(mixing, make_design(sparse_study(), "clustered"), used)
-    assert f"--target-accept {advised})" in doubt
 
 
 def test_a_sparse_study_is_called_weakly_identified():

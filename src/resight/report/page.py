@@ -15,8 +15,8 @@ from resight._core.errors import InputError
 from resight._core.files import PathLike, write_text
 from resight.demography.cycle import QUANTITIES, SOURCES
 from resight.jollyseber import Fit
-from resight.jollyseber.checks import diagnosis
-from resight.jollyseber.results import misfit, summaries, tables
+from resight.jollyseber.results import misfit, tables
+from resight.jollyseber.results.words import CONVERGED_WITHIN, explain
 from resight.plots.ages import oldest_known_age
 from resight.plots.occasions import Occasions
 from resight.report import figures, methods, words
@@ -93,7 +93,7 @@ def _context(fit: Fit, projections: list[Projection]) -> dict[str, Any]:
         "clustered": fit.model.clusters > 1,
         "model": fit.model,
         "short": bool(words.why_not_projected(histories)),
-        "meanings": summaries.explain(fit, summary),
+        "meanings": explain(fit, summary),
         "kinds": Counter(tables.kinds(fit).tolist()),
         "visitors": fit.visitors().set_index("occasion").to_dict("index")
         if summary["visitors"]
@@ -111,10 +111,7 @@ def _context(fit: Fit, projections: list[Projection]) -> dict[str, Any]:
         .filter(regex="^(?!p_alive_)")
         .to_dict("records"),
         "limits": {
-            "clean_rhat": diagnosis.CLEAN_RHAT,
-            "worst_rhat": diagnosis.WORST_RHAT,
-            "least_ess": diagnosis.LEAST_ESS,
-            "most_divergent": diagnosis.MOST_DIVERGENT,
+            **CONVERGED_WITHIN,
             "misfit": misfit.threshold(fit.checks()),
         },
         "scenarios": scenarios,

@@ -2,9 +2,12 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import xarray as xr
+from scipy import stats
 
 import resight as rs
 from tests.jollyseber.cases import TINY_FIT, quiet_fit
+from tests.jollyseber.frozen import FOLDER
 
 pytestmark = pytest.mark.filterwarnings("ignore::resight.ModelWarning")
 
@@ -53,3 +56,17 @@ def test_different_data_are_refused(plain, constant_fit):
             rs.compare([constant_fit, fit])
     with pytest.raises(rs.InputError, match="at least two fits, and got 1"):
         rs.compare(constant_fit)
+
+
+def test_tempered_fits_are_scored_as_exact_leave_one_out_scores_them():
+    """A normal mean has a closed form, which stands in for the fit's log likelihood here."""
+    fit, c_hat = rs.load(FOLDER / "fit-format-1.nc"), 3.0
+    records = np.column_stack([fit._design.kernel.pooled.history, fit.histories.detections])
+    kind, rng = np.unique(records, return_inverse=True, axis=0)[1], np.random.default_rng(1)
+    y, n = rng.normal(size=kind.max() + 1)[kind], len(kind)
+    means = rng.normal(y.mean(), np.sqrt(c_hat / n), (2, 4000, 1))
+    fit = fit._with_settings(diagnosis=fit._settings["diagnosis"] | {"c_hat": c_hat})
+    logs = stats.norm.logpdf(y, means)
+    fit.idata["log_likelihood"] = xr.Dataset({"history": (("chain", "draw", "animal"), logs)})
+    exact = stats.norm.logpdf(y, (y.sum() - y) / (n - 1), np.sqrt(1 + c_hat / (n - 1))).sum()
+    assert rs.compare([fit, fit])["elpd"][0] == pytest.approx(exact, abs=0.15)  # untempered: 2 less

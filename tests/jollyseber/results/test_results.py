@@ -1,4 +1,5 @@
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -8,6 +9,11 @@ from scipy.special import expit
 import resight as rs
 from resight._core.files import to_json
 from tests.jollyseber.cases import TINY_FIT, assert_frequencies, quiet_fit
+
+
+def codes(result):
+    return {concern.code for concern in result.concerns}
+
 
 TABLES = ("abundance", "rates", "averages", "animals", "parameters", "checks")
 
@@ -178,27 +184,28 @@ def test_a_threshold_gives_residents_where_no_cluster_is_found(plain):
 def test_a_group_that_is_sometimes_empty_has_no_made_up_rates(plain):
     fit = quiet_fit(plain, model="constant", resident_threshold=0.48, **TINY_FIT)
     assert 0.1 < np.isnan(draws(fit, "survival", group="resident")).mean() < 0.9
-    assert "No cluster is resident in" in " ".join(fit.summary()["warnings"])
+    assert "empty_group" in codes(fit)
     assert fit.averages("resident").set_index("quantity").loc["survival", "lower95"] > 0.7
 
 
 def test_a_whole_study_check_rejects_one_cluster_for_the_example():
     fit = quiet_fit(rs.example().histories, model="time", **TINY_FIT)
     assert fit.checks().set_index("check").loc["years seen per animal", "misfit"]
-    assert "Try --model field" in " ".join(fit.summary()["warnings"])
+    assert {c.code: c.severity for c in fit.diagnose().concerns}["misfit"] == "serious"
+    assert "UNRELIABLE" in replace(fit.diagnose(), converged=True).verdict
 
 
 def test_estimates_that_the_prior_drives_are_flagged(plain, constant_fit):
     tight = rs.ModelSpec.read("constant").replace(survival={"logit_mean": "Normal(2, 0.02)"})
     fit = quiet_fit(plain, model=tight, **TINY_FIT)
     for result, driven in ((fit, True), (constant_fit, False)):
-        assert ("Mean survival rests mostly on its prior" in str(result)) is driven
+        assert ("survival_prior_driven" in codes(result)) is driven
 
 
 def test_an_estimate_that_the_data_moved_far_is_not_blamed_on_the_prior():
     fit = quiet_fit(rs.Histories.from_array(np.ones((20, 5))), model="constant", **TINY_FIT)
     assert fit.summary()["detection"]["lower95"] > 0.9
-    assert "Mean detection rests" not in str(fit)
+    assert "detection_prior_driven" not in codes(fit)
 
 
 def test_unbounded_recruitment_in_some_draws_does_not_lose_the_fit(plain):

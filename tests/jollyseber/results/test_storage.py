@@ -1,6 +1,7 @@
 import json
 from pathlib import Path
 
+import h5py
 import numpy as np
 import pandas as pd
 import pytest
@@ -8,6 +9,7 @@ import xarray as xr
 
 import resight as rs
 from resight._core.files import to_json
+from resight.jollyseber.results.fitted import finished
 from tests.jollyseber.frozen import FOLDER, RELEASE
 
 
@@ -32,7 +34,7 @@ def test_a_loaded_fit_gives_the_same_results_and_saves_again(rich_fit, saved, tm
 def test_plain_xarray_finds_data_priors_seed_and_versions(rich_fit, saved):
     with xr.open_datatree(saved) as tree:
         settings = json.loads(tree.attrs["resight"])
-        assert tree.attrs["resight_format"] == 2
+        assert tree.attrs["resight_format"] == 3
         assert tree["posterior"]["abundance"].dims == ("chain", "draw", "group", "occasion")
         np.testing.assert_array_equal(
             tree["histories"]["detections"], rich_fit.histories.detections
@@ -62,9 +64,10 @@ def test_arviz_works_on_the_file(rich_fit, saved):
     tree.close()
 
 
-def test_damaged_files_are_refused(rich_fit, saved, tmp_path):
+def test_damaged_files_are_refused(saved, tmp_path):
     whole = saved.read_bytes()
-    start = whole.index(rich_fit.idata["posterior"]["abundance"].values[0, 0, 0, :2].tobytes())
+    with h5py.File(saved) as file:
+        start = file["posterior/abundance"].id.get_chunk_info(0).byte_offset + 100
     changed = whole[:start] + bytes([whole[start] ^ 64]) + whole[start + 1 :]
     for content in (b"", b"id,date\n", whole[: len(whole) // 2], whole[:-100], changed):
         (tmp_path / "fit.nc").write_bytes(content)
@@ -74,11 +77,11 @@ def test_damaged_files_are_refused(rich_fit, saved, tmp_path):
 
 def test_foreign_partial_newer_and_missing_files_are_refused(short_fit, tmp_path):
     newer = short_fit.idata.copy()
-    newer.attrs = newer.attrs | {"resight_format": 3}
+    newer.attrs = newer.attrs | {"resight_format": 4}
     for tree, message in (
         (xr.DataTree(xr.Dataset({"x": [1]})), "not a resight fit"),
         (short_fit.idata.drop_nodes("components"), "lacks components"),
-        (newer, "format 3.*Upgrade"),
+        (newer, "format 4.*Upgrade"),
     ):
         tree.to_netcdf(tmp_path / "other.nc", engine="h5netcdf")
         with pytest.raises(rs.InputError, match=message):
@@ -139,6 +142,31 @@ def test_a_fit_saved_in_format_2_opens_whole():
     )
     assert fit.alive(draws=2, seed=1).shape == (2, *fit.histories.detections.shape)
     assert fit.replicate(draws=2, seed=1).any("occasion").all()
+
+
+@pytest.mark.parametrize(
+    ("version", "codes"),
+    [
+        (1, {"not_converged", "empty_group", "all_clusters_used", "removals_left_out"}),
+        (2, {"not_converged", "overdispersed", "seen_together", "removals_left_out"}),
+    ],
+)
+def test_fits_that_stored_prose_are_judged_afresh(version, codes):
+    fit = rs.load(FOLDER / f"fit-format-{version}.nc")
+    assert codes <= {concern.code for concern in fit.concerns}
+    assert (fit.verdict, fit.concerns[0].code) == ("unreliable", "not_converged")
+
+
+def test_rounding_for_the_file_moves_no_estimate(tmp_path):
+    whole = rs.load(FOLDER / "fit-format-2.nc")
+    fit = finished(whole.idata)
+    assert not fit.idata["components"].equals(whole.idata["components"])
+    for name in ("rates", "averages"):
+        found, exact = (getattr(one, name)()["median"] for one in (fit, whole))
+        np.testing.assert_allclose(found, exact, atol=1e-4, rtol=1e-3)
+    fit.save(tmp_path / "fit.nc")
+    assert rs.load(tmp_path).idata.identical(fit.idata)
+    assert json.loads(fit.idata.attrs["resight"])["diagnosis"]["verdict"] == "unreliable"
 
 
 def keys_of(value, prefix=""):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -13,16 +14,18 @@ from resight._core.intervals import summarise
 from resight.jollyseber import windows
 from resight.jollyseber.likelihood.process import TINY, Array
 from resight.jollyseber.model.ages import OLDEST
-from resight.jollyseber.results.stored import Stored
+
+if TYPE_CHECKING:
+    from resight.jollyseber.results.fitted import Fit
 
 _SHOWN = 41  # ages of a Siler curve
 
 
-def has_ages(fit: Stored) -> bool:
+def has_ages(fit: Fit) -> bool:
     return "age_effects" in fit._node("components")
 
 
-def _by_age(fit: Stored, sex: str | None) -> Array:
+def _by_age(fit: Fit, sex: str | None) -> Array:
     """Yearly survival at each age up to `OLDEST`, as draws x ages, averaged over the years.
 
     Clusters are mixed as they are among recruits at first, and then by who survives. Mixed as among
@@ -50,7 +53,7 @@ def _by_age(fit: Stored, sex: str | None) -> Array:
     return np.column_stack(survival).clip(0, 1)
 
 
-def survival_at(fit: Stored, ages: Sequence[int], sex: str | None = None) -> Array:
+def survival_at(fit: Fit, ages: Sequence[int], sex: str | None = None) -> Array:
     """Yearly survival at these ages, as draws x ages.
 
     ``sex`` is ``"F"`` or ``"M"``. Without it, or in a model without sexes, it is between the two.
@@ -58,7 +61,7 @@ def survival_at(fit: Stored, ages: Sequence[int], sex: str | None = None) -> Arr
     return _by_age(fit, sex)[:, np.minimum(ages, OLDEST - 1)]
 
 
-def survival_by_age(fit: Stored, sex: str | None = None) -> pd.DataFrame:
+def survival_by_age(fit: Fit, sex: str | None = None) -> pd.DataFrame:
     """A class's survival is the mean over its ages, by how many animals reach each."""
     classes, survival = fit.model.survival.age, _by_age(fit, sex)
     starts = list(classes if isinstance(classes, tuple) else range(_SHOWN))

@@ -12,7 +12,6 @@ import xarray as xr
 import resight
 from resight.histories.storage import to_dataset
 from resight.jollyseber.checks import replicates
-from resight.jollyseber.checks.diagnosis import Diagnosis
 from resight.jollyseber.latent.census import Census
 from resight.jollyseber.latent.components import Components
 from resight.jollyseber.model.design import Design
@@ -84,7 +83,7 @@ def assemble(
     statistics: dict[str, Any],
     census: Census,
     studies: replicates.Studies,
-    diagnosis: Diagnosis,
+    diagnosis: dict[str, Any],
     settings: dict[str, Any],
 ) -> xr.DataTree:
     """Gather the model's variables, which have ``dims``, the census and the checks in one tree."""
@@ -148,7 +147,7 @@ def assemble(
             for part, found in design.covariates.items()
         },
         "ages_at_death": design.strandings and design.strandings.description,
-        "diagnosis": asdict(diagnosis),
+        "diagnosis": diagnosis,
         "versions": {"resight": resight.__version__} | {name: version(name) for name in _LIBRARIES},
     }
     root = xr.Dataset(attrs={"resight_format": FORMAT, "resight": json.dumps(settings)})

@@ -2,15 +2,15 @@
 
 import os
 import warnings
-from collections.abc import Iterable, Mapping
-from typing import Any
+from collections.abc import Iterable, Iterator, Mapping
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 from numpy.typing import NDArray
+from scipy.special import logsumexp
 
-from resight._core.errors import InputError, ModelWarning
+from resight._core.concerns import Concern, announce, sentences
+from resight._core.errors import InputError
 from resight._core.files import PathLike
 from resight.jollyseber.results.fitted import Fit, load
 
@@ -31,8 +31,9 @@ def compare(fits: Mapping[str, Source] | Iterable[Source]) -> pd.DataFrame:
         A row per fit, best first: ``elpd`` and its ``se``; ``elpd_diff``, how far it falls behind
         the best (positive, where ArviZ's is negative), with the standard error ``dse``; the
         effective number of parameters ``p_loo``; ``pareto_k_high``, the animals for which the
-        approximation is unreliable; and ``pe``, the mean predictive error of Gelfand and Ghosh
-        (lower is better). A difference under two standard errors favours neither model.
+        approximation is unreliable; ``pe``, the mean predictive error of Gelfand and Ghosh
+        (lower is better); and the fit's own ``verdict``. A difference under two standard errors
+        favours neither model.
 
     Notes
     -----
@@ -46,25 +47,16 @@ def compare(fits: Mapping[str, Source] | Iterable[Source]) -> pd.DataFrame:
     named = _named(fits)
     (first_name, first), *others = named.items()
     order = {name: _matching_order(first, fit, first_name, name) for name, fit in others}
-    c_hat = min((fit.diagnose().c_hat for fit in named.values() if fit.model.c_hat), default=1.0)
-    shared = []
-    if c_hat > 1:
-        shared.append(
-            f"The animals are not independent (c-hat {c_hat:.2f}), so se and dse have been widened "
-            f"by {c_hat**0.5 - 1:.0%}."
-        )
-    rows, pointwise = [], []
+    c_hat = min((fit._c_hat for fit in named.values() if fit.model.c_hat), default=1.0)
+    rows, pointwise, raised = [], [], []
     for name, fit in named.items():
         elpd, p_loo, high = _loo(fit, name)
         pointwise.append(elpd[order.get(name, slice(None))])
-        doubts = [] if fit.diagnose().converged else ["The fit did not converge."]
-        if high:
-            doubts.append(f"Pareto k is too high for {high} animals, so elpd is optimistic.")
-        if _births_rule_out_visits(fit) and not all(map(_births_rule_out_visits, named.values())):
-            doubts.append(
-                "It also uses known births to tell members from visitors, which alone can put it "
-                "ahead. To judge the effect of age, compare it with age classes and age_effect = 0."
-            )
+        alone = _births_rule_out_visits(fit) and not all(
+            map(_births_rule_out_visits, named.values())
+        )
+        concerns = list(_concerns(name, fit, high, c_hat, uses_births=alone))
+        raised += concerns
         rows.append(
             {
                 "name": name,
@@ -74,20 +66,43 @@ def compare(fits: Mapping[str, Source] | Iterable[Source]) -> pd.DataFrame:
                 "p_loo": p_loo,
                 "pareto_k_high": high,
                 "pe": float(fit._node("discrepancy")["predictive_error"].mean()),
-                "converged": fit.diagnose().converged,
+                "converged": fit._convergence.converged,
                 "simulated": fit.histories.simulated,
-                "warning": " ".join(doubts + shared),
+                "warning": " ".join(sentences(concerns)),
+                "verdict": fit.verdict,
             }
         )
-        if doubts:
-            warnings.warn(f"{name}: {' '.join(doubts)}", ModelWarning, stacklevel=2)
-    if shared:
-        warnings.warn(" ".join(shared), ModelWarning, stacklevel=2)
+    announce(raised)
     table = pd.DataFrame(rows)
     behind = pointwise[int(table["elpd"].argmax())] - np.array(pointwise)
     table.insert(4, "elpd_diff", behind.sum(axis=1))
     table.insert(5, "dse", np.sqrt(c_hat * behind.shape[1] * behind.var(axis=1)))
     return table.sort_values("elpd", ascending=False, kind="stable", ignore_index=True)
+
+
+def _concerns(name: str, fit: Fit, high: int, c_hat: float, uses_births: bool) -> Iterator[Concern]:
+    if not fit._convergence.converged:
+        yield Concern("compared_unconverged", "serious", (), f"{name}: The fit did not converge.")
+    if high:
+        text = f"{name}: Pareto k is too high for {high} animals, so elpd is optimistic."
+        yield Concern("pareto_k", "moderate", (), text)
+    if uses_births:
+        yield Concern(
+            "compared_with_births",
+            "moderate",
+            (),
+            f"{name}: It also uses known births to tell members from visitors, which alone can put "
+            "it ahead.",
+            "To judge the effect of age, compare it with age classes and age_effect = 0.",
+        )
+    if c_hat > 1:
+        yield Concern(
+            "overdispersed",
+            "moderate",
+            (),
+            f"The animals are not independent (c-hat {c_hat:.2f}), so se and dse have been widened "
+            f"by {c_hat**0.5 - 1:.0%}.",
+        )
 
 
 def _births_rule_out_visits(fit: Fit) -> bool:
@@ -161,6 +176,7 @@ def _sightings(fit: Fit) -> NDArray[np.uint8]:
 def _loo(fit: Fit, name: str) -> tuple[NDArray[np.float64], float, int]:
     """Each animal's elpd, p_loo, and the count of high Pareto k. Equal histories are done once."""
     import arviz_stats
+    from arviz_stats.base import array_stats
 
     if "log_likelihood" not in fit.idata:
         raise InputError(
@@ -170,16 +186,17 @@ def _loo(fit: Fit, name: str) -> tuple[NDArray[np.float64], float, int]:
     # The kernel pools animals that were identified equally often, though on different surveys.
     records = np.column_stack([fit._design.kernel.pooled.history, _sightings(fit)])
     _, distinct, history = np.unique(records, True, True, axis=0)
-    logs = fit._node("log_likelihood").isel(animal=distinct).astype(float)
-    draws = logs.sizes["chain"] * logs.sizes["draw"]
+    logs = fit._node("log_likelihood")["history"].isel(animal=distinct).values.astype(float)
+    logs = logs.reshape(-1, len(distinct)).T
+    draws = logs.shape[1]
     efficiency = float(arviz_stats.ess(fit._node("posterior")["superpopulation"], method="mean"))
+    # The posterior holds each animal's likelihood to the power 1 / c-hat, so that is what leaving
+    # the animal out must divide by.
     with warnings.catch_warnings(action="ignore"):
-        result: Any = arviz_stats.loo(
-            xr.DataTree.from_dict({"log_likelihood": logs}),
-            pointwise=True,
-            reff=min(np.nan_to_num(efficiency / draws, nan=1), 1),
+        weights, k = array_stats.psislw(
+            logs / fit._c_hat, r_eff=min(np.nan_to_num(efficiency / draws, nan=1), 1)
         )
-    elpd = result.elpd_i.values[history]
-    within = np.logaddexp.reduce(logs["history"].values.reshape(draws, -1)) - np.log(draws)
-    high = int((result.pareto_k.values[history] > result.good_k).sum())
+    elpd = (logsumexp(logs + weights, axis=1) - logsumexp(weights, axis=1))[history]
+    within = logsumexp(logs, axis=1) - np.log(draws)
+    high = int((k[history] > min(1 - 1 / np.log10(draws), 0.7)).sum())
     return elpd, float(within[history].sum() - elpd.sum()), high

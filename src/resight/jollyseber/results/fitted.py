@@ -11,18 +11,36 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.typing import NDArray
 
 from resight._core.arguments import generator, whole
+from resight._core.concerns import Concern, Judged, summarised
 from resight._core.errors import InputError
 from resight._core.files import PathLike
 from resight.demography.vital_rates import VitalRates
+from resight.histories import Histories
+from resight.histories.storage import from_dataset
+from resight.inference.convergence import Convergence
+from resight.jollyseber.checks.diagnosis import Diagnosis, diagnosis_of, stored_convergence
 from resight.jollyseber.checks.replicates import replicate_detections
 from resight.jollyseber.latent.components import Components
 from resight.jollyseber.latent.states import draw_lives, read_histories
-from resight.jollyseber.results import ages, misfit, storage, summaries, tables, vital
+from resight.jollyseber.model.covariates import Covariates
+from resight.jollyseber.model.design import Design
+from resight.jollyseber.model.inputs import INPUT_DIMS
+from resight.jollyseber.results import (
+    ages,
+    influx,
+    misfit,
+    storage,
+    summaries,
+    tables,
+    vital,
+    words,
+)
 from resight.jollyseber.results import marked as marking
-from resight.jollyseber.results.stored import Stored
 from resight.jollyseber.results.summaries import Trend
+from resight.jollyseber.spec import ModelSpec
 from resight.jollyseber.windows import Label
 
 if TYPE_CHECKING:
@@ -32,7 +50,7 @@ _MOST_CELLS = 10**9
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Fit(Stored):
+class Fit(Judged):
     """A fitted Jolly-Seber model. Get one from `fit` or `load`.
 
     Tables give medians with 95% and 75% highest-density intervals. A rate over an interval is
@@ -43,6 +61,37 @@ class Fit(Stored):
     idata
         Everything that the fit holds, as plain ArviZ data.
     """
+
+    idata: xr.DataTree
+
+    @cached_property
+    def histories(self) -> Histories:
+        """The data that were fitted."""
+        return from_dataset(self.idata["histories"].to_dataset())
+
+    @cached_property
+    def model(self) -> ModelSpec:
+        """The model's structure and priors."""
+        return ModelSpec.model_validate(self._settings["model"])
+
+    @property
+    def seed(self) -> int:
+        """The seed that reproduces this fit."""
+        return self._settings["seed"]
+
+    @cached_property
+    def groups(self) -> tuple[str, ...]:
+        """``all``; any of ``present``, ``resident`` and ``transient``; known groups; ``total``."""
+        return tuple(map(str, self._node("posterior")["group"].values))
+
+    @property
+    def concerns(self) -> tuple[Concern, ...]:
+        """All that is to be said against the fit or its data, the worst first."""
+        return self._diagnosis.concerns
+
+    def diagnose(self) -> Diagnosis:
+        """The concerns, with how well the chains agree."""
+        return self._diagnosis
 
     def abundance(self, group: str | None = None) -> pd.DataFrame:
         """Abundance by occasion, of one group or of each, with a ``note`` where it is doubtful."""
@@ -96,7 +145,7 @@ class Fit(Stored):
         ``window`` is the first and last occasion to take rates from; by default the second and
         the last but one.
         """
-        return vital.vital_rates(self, group, window, self._doubts)
+        return vital.vital_rates(self, group, window)
 
     def mortality_curve(self) -> SilerDraws:
         """The Siler curve of a model with ``age = "siler"``, paired draw by draw with its rates."""
@@ -133,8 +182,7 @@ class Fit(Stored):
         shapes = marking.share_shapes(marked, unmarked, estimate, se)
         tree = self.idata.copy()
         tree["posterior"] = marking.with_total(tree["posterior"].to_dataset(), shapes, self.seed)
-        tree.attrs = tree.attrs | {"resight": json.dumps(self._settings | {"marked_share": shapes})}
-        return Fit(tree)
+        return Fit(tree)._with_settings(marked_share=shapes)
 
     def alive(self, *, draws: int = 100, seed: int | None = None) -> xr.DataArray:
         """Fresh draws of the identified animals that were living members, by occasion."""
@@ -163,20 +211,116 @@ class Fit(Stored):
         storage.write_tree(self.idata, path)
 
     def __repr__(self) -> str:
-        return summaries.describe(self, self._summary)
+        return words.describe(self)
 
     @cached_property
     def _summary(self) -> dict[str, Any]:
-        return summaries.summary(self, self._doubts)
+        return summaries.summary(self)
 
     @cached_property
-    def _doubts(self) -> tuple[str, ...]:
-        return summaries.doubts(self)
+    def _diagnosis(self) -> Diagnosis:
+        found = influx.concerns(self._influx), misfit.concerns(self), summaries.prior_driven(self)
+        return diagnosis_of(self, *(concern for source in found for concern in source))
+
+    @cached_property
+    def _influx(self) -> dict[str, Any] | None:
+        return influx.find(self)
+
+    @cached_property
+    def _convergence(self) -> Convergence:
+        return stored_convergence(self._settings)
+
+    @property
+    def _c_hat(self) -> float:
+        return self._settings["diagnosis"].get("c_hat", 1.0)
+
+    def _with_settings(self, **changes: Any) -> Fit:
+        tree = self.idata.copy()
+        tree.attrs = tree.attrs | {"resight": json.dumps(self._settings | changes)}
+        return Fit(tree)
+
+    def _node(self, name: str) -> xr.Dataset:
+        return self.idata.children[name].dataset
+
+    @cached_property
+    def _settings(self) -> dict[str, Any]:
+        return json.loads(self.idata.attrs["resight"])
+
+    def _chosen(self, group: str | None) -> tuple[str, ...]:
+        if group is not None and group not in self.groups:
+            reason = {
+                "resident": words.NO_SEPARATE_GROUP,
+                "transient": words.NO_SEPARATE_GROUP,
+                "present": "That needs the surveys within each occasion, and --model robust.",
+                "total": "Give the marked share first.",
+            }.get(group, "")
+            listing = ", ".join(self.groups)
+            raise InputError(
+                f"This fit has no group {group!r}; it has: {listing}. {reason}".strip()
+            )
+        return self.groups if group is None else (group,)
+
+    def _draws(self, name: str, group: str | None = None) -> NDArray[Any]:
+        """A variable with its chains joined end to end, for one group if it has groups."""
+        node = "components" if name in self._node("components") else "posterior"
+        values = self._node(node)[name].values
+        if group is not None:
+            values = values[:, :, self.groups.index(self._chosen(group)[0])]
+        return values.reshape(values.shape[0] * values.shape[1], *values.shape[2:])
+
+    @cached_property
+    def _components(self) -> Components:
+        stored = {*self._node("components"), *self._node("posterior")}
+        return Components({n: self._draws(n) for n in INPUT_DIMS if n in stored}, self._design)
+
+    @cached_property
+    def _design(self) -> Design:
+        settings = self._settings
+        covariates = {
+            part: Covariates(
+                tuple(found["names"]),
+                tuple(found["labels"]),
+                np.array(found["values"]),
+                found.get("by_survey", False),
+            )
+            for part, found in settings["covariates"].items()
+        }
+        return Design(
+            self.histories, self.model, settings["augmentation"], settings["by_group"], covariates
+        )
+
+    @cached_property
+    def _pooled(self) -> Components:
+        """The components, each with one survival for all its ages and sexes."""
+        values = {
+            n: v
+            for n, v in self._components.values.items()
+            if n not in ("age_effects", "survival_sex_effect")
+        }
+        if "pooled_survival" in self._node("components"):
+            pooled = self._draws("pooled_survival").astype(float).clip(1e-30, 1 - 1e-9)
+            values["logit_survival"] = np.log(pooled / (1 - pooled))
+        return Components(values, self._design)
+
+    @cached_property
+    def _expected_alive(self) -> NDArray[np.float64]:
+        """The share of the superpopulation alive, as draws x occasions x components."""
+        starts = range(0, len(self._pooled), 500)
+        return np.concatenate([self._pooled[start : start + 500].alive for start in starts])
 
     def _some(self, draws: int) -> Components:
         most = min(len(self._components), _MOST_CELLS // self.histories.detections.size)
         draws = whole("draws", draws, 1, most)
         return self._components[np.linspace(0, len(self._components) - 1, draws, dtype=int)]
+
+
+def finished(tree: xr.DataTree) -> Fit:
+    """A new fit as it will be saved: rounded, and with its diagnosis for other programs to read."""
+    fit = Fit(storage.rounded(tree))
+    found = fit.diagnose()._flags() | summarised(fit.concerns)
+    fit._settings["diagnosis"] |= found
+    fit.idata.attrs["resight"] = json.dumps(fit._settings)
+    return fit
 
 
 def load(path: PathLike) -> Fit:

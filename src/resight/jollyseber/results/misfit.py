@@ -1,12 +1,19 @@
 """The posterior predictive checks of a fit, and what a failed one points to."""
 
-from typing import Any
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from resight.jollyseber.results.stored import Stored
+from resight._core.concerns import Concern
+from resight.jollyseber.checks.diagnosis import EVERYTHING
 from resight.jollyseber.results.tables import marked
+
+if TYPE_CHECKING:
+    from resight.jollyseber.results.fitted import Fit
 
 FALSE_ALARMS = 0.05  # shared among the whole-study checks
 _NAMES = {
@@ -21,7 +28,7 @@ _NAMES = {
 _NEEDS = {"years_seen": 2, "new": 2, "m_array": 2, "seen_once": 3, "runs": 5}
 
 
-def checks(fit: Stored, c_hat: float = 1) -> pd.DataFrame:
+def checks(fit: Fit, c_hat: float = 1) -> pd.DataFrame:
     """With ``c_hat``, the replicates are first made as variable as it says that the data are."""
     rows, node = [], fit._node("discrepancy")
     for name, dim in (("freeman_tukey", "summary"), ("signs", "sign"), ("absolute", "group")):
@@ -55,29 +62,30 @@ def threshold(table: pd.DataFrame) -> float:
     return FALSE_ALARMS / table["whole_study"].sum()
 
 
-def doubts(fit: Stored) -> list[str]:
-    """The misfit that c-hat does not allow for."""
-    table = checks(fit, fit.diagnose().c_hat)
+def concerns(fit: Fit) -> Iterator[Concern]:
+    """The misfit that c-hat does not allow for. It is serious where it is a sign of known bias."""
+    table = checks(fit, fit._c_hat)
     failed: Any = table[table["misfit"] & table["whole_study"]]
     if not len(failed):
-        return []
-    listing = ", ".join(f"{row.check}: p = {row.p_value:.3f}" for row in failed.itertuples())
-    design, names, remedies = fit._design, set(failed["check"]), []
+        return
+    design, names, causes = fit._design, set(failed["check"]), []
     if _NAMES["seen_once"] in names and not design.has_visitors:
-        remedies.append(
-            "Visitors or missed matches would do this, and make abundance far too high."
-        )
+        causes.append("visitors or missed matches would make abundance far too high")
     if _NAMES["runs"] in names and "away_leave" not in design.priors:
-        remedies.append(
-            "Animals that go away for a time would do this, and make abundance too low."
-        )
-    if fit.model.clusters == 1:
-        remedies.append("If animals differ in detection, abundance is too low.")
-    better = "--model robust" if fit.model.surveys else "--model field"
-    remedy = (
-        f"{' '.join(remedies)} Try {better}."
-        if remedies
-        else "Look for visitors who stay several years, a change of study area, or lost marks."
+        causes.append("animals that go away for a time would make abundance too low")
+    if fit.model.clusters == 1 and names - {_NAMES["new"], _NAMES["m_array"]}:
+        causes.append("animals that differ in detection would make abundance too low")
+    listing = ", ".join(
+        f"{row.check}: p {'< 0.001' if row.p_value < 0.001 else f'= {row.p_value:.3f}'}"
+        for row in failed.itertuples()
     )
-    fault = f"The model does not reproduce the data ({listing}), so intervals may be too narrow."
-    return [f"{fault} {remedy}"]
+    yield Concern(
+        "misfit",
+        "serious" if causes else "moderate",
+        EVERYTHING,
+        f"The model does not reproduce the data ({listing})"
+        + (f"; {', and '.join(causes)}." if causes else ", so intervals may be too narrow."),
+        f"Refit with `--model {'robust' if fit.model.surveys else 'field'}`."
+        if causes
+        else "Look for visitors who stay several years, a change of study area, or lost marks.",
+    )

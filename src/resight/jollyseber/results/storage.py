@@ -3,21 +3,54 @@
 import json
 from pathlib import Path
 
+import numpy as np
 import xarray as xr
 
 from resight._core.errors import InputError
 from resight._core.files import PathLike, atomic_path
 
-FORMAT = 2
+FORMAT = 3
 FILE_NAME = "fit.nc"
 _NODES = ("posterior", "components", "discrepancy", "animals", "histories")
+# The last bits of a draw are noise that cannot be compressed. The large variables are rounded to
+# these powers of two, all far finer than the Monte Carlo error of anything made from them.
+_STEPS = {"raw": -6, "history": -6, "logit_detection": -10, "logit_survival": -10}
+_STEPS |= {"detection": -14, "survival": -16, "recruitment": -16}
+_ENTRY_BITS = 12  # shares can be tiny, so these are significant bits
+_CHUNK = 2**20
+
+
+def rounded(tree: xr.DataTree) -> xr.DataTree:
+    """The draws as they are kept, in memory as on disk, so that saving changes no result."""
+    tree = tree.copy()
+    for node in tree.subtree:
+        for name, variable in node.data_vars.items():
+            power = _STEPS.get("raw" if str(name).endswith("_raw") else str(name))
+            if name == "entry":
+                power = np.frexp(variable.values)[1] - _ENTRY_BITS
+            if power is not None and variable.dtype.kind == "f" and variable.ndim > 2:
+                steps = np.rint(np.ldexp(variable.values, -power))
+                node[str(name)] = variable.copy(data=np.ldexp(steps, power))
+    return tree
 
 
 def write_tree(tree: xr.DataTree, path: PathLike) -> None:
-    # Without checksums, a damaged stretch of numbers would be read as other numbers.
+    def packing(variable: xr.Variable) -> dict[str, object]:
+        chunks = list(variable.shape)
+        if variable.dims[:2] == ("chain", "draw"):
+            chunks[:2] = 1, int(np.clip(_CHUNK // np.prod(chunks[2:]), 1, chunks[1]))
+        # Without checksums, a damaged stretch of numbers would be read as other numbers.
+        return {
+            "fletcher32": True,
+            "zlib": True,
+            "shuffle": True,
+            "complevel": 1,
+            "chunksizes": tuple(chunks),
+        }
+
     encoding = {
         node.path: {
-            name: {"fletcher32": True}
+            name: packing(variable)
             for name, variable in node.dataset.variables.items()
             if variable.dtype.kind in "biuf" and variable.ndim and variable.size
         }

@@ -1,7 +1,9 @@
 """A fit's tables."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -13,17 +15,19 @@ from resight.jollyseber import windows
 from resight.jollyseber.checks.diagnosis import WEAK_RATIO, spread
 from resight.jollyseber.priors import Prior
 from resight.jollyseber.results import vital
-from resight.jollyseber.results.stored import Stored
 from resight.jollyseber.spec import priors_of
+
+if TYPE_CHECKING:
+    from resight.jollyseber.results.fitted import Fit
 
 _END = "end of study: leans on the prior"
 _GAP = "interpolated: no survey"
 _WEAK = "weakly identified"
 
 
-def marked(table: pd.DataFrame, fit: Stored) -> pd.DataFrame:
+def marked(table: pd.DataFrame, fit: Fit) -> pd.DataFrame:
     """A failed diagnosis and simulated data stay visible wherever a table goes."""
-    return table.assign(converged=fit.diagnose().converged, simulated=fit.histories.simulated)
+    return table.assign(converged=fit._convergence.converged, simulated=fit.histories.simulated)
 
 
 def _notes(**flags: Any) -> list[str]:
@@ -34,13 +38,13 @@ def _notes(**flags: Any) -> list[str]:
     ]
 
 
-def _ends(fit: Stored) -> Any:
+def _ends(fit: Fit) -> Any:
     first, last = windows.inner_span(fit.histories, fit.model)
     t = np.arange(fit.histories.occasions)
     return (t < first) | (t > last)
 
 
-def abundance(fit: Stored, groups: Sequence[str]) -> pd.DataFrame:
+def abundance(fit: Fit, groups: Sequence[str]) -> pd.DataFrame:
     histories = fit.histories
     shown = windows.reported(histories, fit.model)
     parts = []
@@ -57,7 +61,7 @@ def abundance(fit: Stored, groups: Sequence[str]) -> pd.DataFrame:
     return marked(pd.concat(parts, ignore_index=True), fit)
 
 
-def rates(fit: Stored, groups: Sequence[str]) -> pd.DataFrame:
+def rates(fit: Fit, groups: Sequence[str]) -> pd.DataFrame:
     histories, ends = fit.histories, _ends(fit)
     shown = windows.reported(histories, fit.model)
     surveyed = shown[histories.surveyed[shown]]
@@ -90,7 +94,7 @@ def rates(fit: Stored, groups: Sequence[str]) -> pd.DataFrame:
     return marked(pd.concat(parts, ignore_index=True), fit)
 
 
-def _mean(fit: Stored, quantity: str, group: str) -> Any:
+def _mean(fit: Fit, quantity: str, group: str) -> Any:
     """Each draw's mean over the default span; rates over intervals weigh by their length."""
     histories = fit.histories
     first, last = windows.default_span(histories, fit.model)
@@ -107,7 +111,7 @@ def _mean(fit: Stored, quantity: str, group: str) -> Any:
     return np.average(draws[:, first:last], axis=1, weights=histories.intervals[first:last])
 
 
-def averages(fit: Stored, groups: Sequence[str]) -> pd.DataFrame:
+def averages(fit: Fit, groups: Sequence[str]) -> pd.DataFrame:
     assigned = dict.fromkeys(("all", "present", "total"), fit.histories.animals)
     if "resident" in fit.groups:
         assigned |= {name: int(np.sum(kinds(fit) == name)) for name in ("resident", "transient")}
@@ -124,7 +128,7 @@ def averages(fit: Stored, groups: Sequence[str]) -> pd.DataFrame:
     return marked(pd.DataFrame(rows), fit)
 
 
-def kinds(fit: Stored) -> Any:
+def kinds(fit: Fit) -> Any:
     """What each animal most likely is: a visitor, or else a resident, a transient or a member."""
     stored = fit._node("animals")
     visitor = (
@@ -136,7 +140,7 @@ def kinds(fit: Stored) -> Any:
     return np.where(visitor > 0.5, "visitor", member)
 
 
-def visitors(fit: Stored) -> pd.DataFrame:
+def visitors(fit: Fit) -> pd.DataFrame:
     if "visitors" not in fit._node("posterior"):
         raise InputError(
             "This fit has no visitors. They need three occasions, and a model such as the default."
@@ -147,7 +151,7 @@ def visitors(fit: Stored) -> pd.DataFrame:
     return marked(table[histories.surveyed].reset_index(drop=True), fit)
 
 
-def animals(fit: Stored) -> pd.DataFrame:
+def animals(fit: Fit) -> pd.DataFrame:
     histories, stored = fit.histories, fit._node("animals")
     cluster, membership = stored["assigned"].values, stored["membership"].values
     columns: dict[str, Any] = {
@@ -167,11 +171,11 @@ def animals(fit: Stored) -> pd.DataFrame:
     return marked(pd.DataFrame(columns), fit)
 
 
-def _growth_prior(fit: Stored) -> dict[str, Prior]:
+def _growth_prior(fit: Fit) -> dict[str, Prior]:
     return {name: p for name, p in priors_of(fit.model).items() if name == "survival_growth"}
 
 
-def parameters(fit: Stored) -> pd.DataFrame:
+def parameters(fit: Fit) -> pd.DataFrame:
     design, posterior = fit._design, fit._node("posterior")
     rows = []
     # A saved fit does not hold the ages at death that its growth rate was used for.

@@ -1,26 +1,33 @@
 """The vital rates that a fit hands on to life tables and projections."""
 
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
 import numpy as np
 
+from resight._core.concerns import Concern, sentences
 from resight._core.errors import InputError
 from resight.demography.vital_rates import LARGEST, VitalRates
 from resight.histories.core import MIN_OCCASIONS
 from resight.jollyseber import windows
 from resight.jollyseber.latent.rates import expected_rates
 from resight.jollyseber.likelihood.process import Array
-from resight.jollyseber.results.stored import Stored
 from resight.jollyseber.windows import Label
+
+if TYPE_CHECKING:
+    from resight.jollyseber.results.fitted import Fit
 
 MOST_EMPTY = 0.5
 
 
-def emptiness(fit: Stored, group: str) -> float:
+def emptiness(fit: Fit, group: str) -> float:
     """The share of draws in which no cluster belongs to a group."""
     members = fit._draws("member", "all" if fit._chosen(group) == ("total",) else group)
     return float(np.mean(~members.any(axis=1)))
 
 
-def yearly_rates(fit: Stored, group: str) -> tuple[Array, Array]:
+def yearly_rates(fit: Fit, group: str) -> tuple[Array, Array]:
     """Expected survival and recruitment, as draws x intervals."""
     members = fit._draws("member", "all" if group == "total" else group)
     # A draw without the group has none of its animals to project, so any rates will do there.
@@ -28,9 +35,7 @@ def yearly_rates(fit: Stored, group: str) -> tuple[Array, Array]:
     return expected_rates(fit._pooled, fit._expected_alive, members)
 
 
-def vital_rates(
-    fit: Stored, group: str, window: tuple[Label, Label] | None, doubts: tuple[str, ...]
-) -> VitalRates:
+def vital_rates(fit: Fit, group: str, window: tuple[Label, Label] | None) -> VitalRates:
     histories = fit.histories
     if histories.surveyed.sum() < MIN_OCCASIONS:
         raise InputError(
@@ -48,11 +53,11 @@ def vital_rates(
     survival, recruitment = (rate[:, first:last] for rate in yearly_rates(fit, group))
     shown = windows.reported(histories, fit.model)
     start = shown[histories.surveyed[shown]][-1]
+    concerns = list(fit.concerns)
     if capped := np.mean((recruitment >= LARGEST["recruitment"]).any(axis=1)):
-        doubts += (
-            f"In {capped:.2%} of the draws a year's recruitment is unbounded, and was capped. "
-            "Choose a window that starts later or leaves out very short intervals.",
-        )
+        text = f"In {capped:.2%} of the draws a year's recruitment is unbounded, and was capped."
+        remedy = "Choose a window that starts later or leaves out very short intervals."
+        concerns.append(Concern("recruitment_capped", "moderate", ("projection",), text, remedy))
     return VitalRates(
         survival=survival,
         recruitment=recruitment,
@@ -61,7 +66,7 @@ def vital_rates(
         labels=histories.labels[first + 1 : last + 1],
         start=histories.labels[start],
         group=group,
-        converged=fit.diagnose().converged,
-        warnings=doubts,
+        converged=fit._convergence.converged,
+        warnings=sentences(concerns),
         simulated=histories.simulated,
     )

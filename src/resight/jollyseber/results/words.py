@@ -1,12 +1,35 @@
-"""What a fit says of visitors, time away and residents, in the words that every page uses."""
+"""A fit in words, for the terminal and the report alike."""
 
+from __future__ import annotations
+
+import textwrap
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from resight.inference import convergence
+from resight.jollyseber.checks.diagnosis import bulleted
+from resight.jollyseber.windows import when
+
+if TYPE_CHECKING:
+    from resight.jollyseber.results.fitted import Fit
+
 NO_SEPARATE_GROUP = "No separate group of residents was found; a resident threshold would set one."
 BOUNDS = ("median", "lower95", "upper95", "lower75", "upper75")
+CONVERGED_WITHIN = {
+    "clean_rhat": convergence.CLEAN_RHAT,
+    "worst_rhat": convergence.WORST_RHAT,
+    "least_ess": convergence.LEAST_ESS,
+    "most_divergent": convergence.MOST_DIVERGENT,
+}
+_RATES = {
+    "Apparent survival": ("survival", ".3f"),
+    "Detection": ("detection", ".2f"),
+    "Recruits per animal": ("recruitment", ".3f"),
+    "Growth (lambda)": ("growth", ".3f"),
+}
+_LANDMARK_AGES = (0, 1, 5, 10, 20, 30)
 
 
 def interval(values: Mapping[Any, Any], style: str) -> str:
@@ -62,3 +85,72 @@ def explanations(summary: Mapping[str, Any], yearly: bool) -> dict[str, str]:
             else f"Only absences of several {occasion}s show; shorter ones just lower detection."
         )
     return found
+
+
+def explain(fit: Fit, result: Mapping[str, Any]) -> dict[str, str]:
+    return explanations(result, yearly=bool((fit.histories.intervals >= 0.75).all()))
+
+
+def describe(fit: Fit) -> str:
+    result = fit._summary
+    diagnosis, groups, change = fit.diagnose(), result["groups"].values(), result["trend"]
+    latest = result["abundance"]["occasion"]
+    lines = ["SIMULATED DATA: this is not a real population."] * result["simulated"]
+    lines += [
+        repr(fit.histories),
+        f"Model {result['model']}, seed {fit.seed}. {diagnosis.verdict}",
+        "",
+    ]
+
+    def count(values: Mapping[str, Any]) -> str:
+        if "weakly" in values["note"] and diagnosis.weakly_identified:
+            return f"{values['lower95']:,.0f} to {values['upper95']:,.0f}, weak"
+        return interval(values, ",.0f")
+
+    rows = {
+        "Median (95% interval)": list(result["groups"]),
+        "Animals identified": [f"{group['animals']:,}" for group in groups],
+        f"Abundance {when(latest)}": [count(g["abundance"]) for g in groups],
+    }
+    if change:
+        rows[f"Change {change['first']} to {change['last']}"] = [
+            interval(group["trend"]["change"], "+.0%") for group in groups
+        ]
+        rows["P(decline)"] = [probability(group["trend"]["p_decline"]) for group in groups]
+    for title, (key, style) in _RATES.items():
+        if change or key == "detection":
+            rows[title] = [interval(group[key], style) for group in groups]
+    cells = np.array([[name, *values] for name, values in rows.items()])
+    widths = np.char.str_len(cells).max(axis=0)
+    for start in range(1, cells.shape[1], 3):
+        shown = [0, *range(start, min(start + 3, cells.shape[1]))]
+        lines += ["  ".join(row[k].ljust(widths[k]) for k in shown).rstrip() for row in cells]
+        lines.append("")
+
+    lines += [
+        f"Effect of {row['term']} on logit {row['parameter'].partition('_')[0]}: "
+        + interval(row, "+.3g")
+        for row in result["parameters"]
+        if row["parameter"].endswith("_effect") and row["parameter"] != "survival_age_effect"
+    ]
+    curve = fit.model.survival.age == "siler"
+    lines += [
+        f"Survival {'at' if curve else 'from'} age {row['from_age']}: {interval(row, '.3f')}"
+        for row in result.get("survival_by_age", ())
+        if not curve or row["from_age"] in _LANDMARK_AGES
+    ]
+    lines += [textwrap.fill(text, 100) for text in explain(fit, result).values()]
+    if fit.model.clusters > 1 and "resident" not in fit.groups:
+        lines.append("No separate group of residents was found: the animals form one cluster.")
+    if not fit.model.surveys:
+        lines.append(
+            "Rates are yearly means. The first and last occasions lean on the prior and are left "
+            + ("out." if fit.model.tie_ends else "out of them.")
+        )
+    elif result["time_away"]:
+        lines.append("Rates are yearly means. 'present' counts the members that are in the area.")
+    if "total" not in fit.groups:
+        lines.append("Abundance counts identifiable animals only.")
+    if result["warnings"]:
+        lines += ["", "Warnings", *map(bulleted, result["warnings"])]
+    return "\n".join(lines)
