@@ -77,6 +77,9 @@ def altered(fit, **settings):
     """The same draws under other recorded settings, to reach a case without compiling its model."""
     tree = fit.idata.copy()
     stored = json.loads(tree.attrs["resight"])
+    if (converged := settings.get("diagnosis", {}).get("converged")) is not None:
+        measures = {"rhat_max": 1.0 if converged else 1.2, "ess_min": 1000, "divergences": 0}
+        settings["diagnosis"] = settings["diagnosis"] | measures
     for key, value in settings.items():
         stored[key] = stored[key] | value if isinstance(value, dict) else value
     tree.attrs = tree.attrs | {"resight": json.dumps(stored)}

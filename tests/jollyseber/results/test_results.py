@@ -214,4 +214,4 @@ def test_unbounded_recruitment_in_some_draws_does_not_lose_the_fit(plain):
     histories = rs.Histories.from_array(late, intervals=np.full(8, 1 / 12))
     fit = quiet_fit(histories, model="paper-time", **TINY_FIT)
     assert "Growth" in str(fit)
-    assert "recruitment is unbounded" in fit.vital_rates().warnings[-1]
+    assert "recruitment_capped" in codes(fit.vital_rates())

@@ -145,7 +145,7 @@ def diagnosis_of(fit: Fit, *others: Concern) -> Diagnosis:
         _of_design(design),
         _of_clusters(fit),
         from_sentences(settings["diagnosis"].get("of_ages_at_death", ()), "survival"),
-        getattr(fit.histories, "concerns", None) or from_sentences(fit.histories.warnings, "data"),
+        fit.histories.concerns,
     )
     codes = {concern.code for concern in concerns}
     flags: dict[str, Any] = {flag: flag in codes for flag in FLAGS}

@@ -15,17 +15,18 @@ from numpy.typing import NDArray
 from scipy.special import gammainc
 
 from resight._core.concerns import Concern
+from resight._core.formats import interval, when
 from resight.jollyseber import windows
-from resight.jollyseber.results.words import interval
 
 if TYPE_CHECKING:
     from resight.jollyseber.results.fitted import Fit
 
-# Calves a year for each animal, if half are female, half of those adult, and each has a calf every
-# second year. No whale or dolphin is known to keep up much more.
-MAX_BIRTH_RATE = 0.125
+# Recruits a year for each animal, at the limit that Reilly & Barlow (1986) set for dolphins: a
+# first calf at 7, one every second year, and survival of 0.98.
+MAX_BIRTH_RATE = 0.12
 _SHORT_LIVED = 1.5  # a species that loses more must be able to bear this many times its losses
-_CHANCE = 0.05
+# Real births run at about half the limit, so steady populations stay far above this chance.
+_CHANCE = 0.15
 
 
 def find(fit: Fit) -> dict[str, Any] | None:
@@ -81,7 +82,7 @@ def runs_beyond(
     return []
 
 
-def _survey_days(fit: Fit) -> NDArray[np.int64] | None:
+def _survey_days(fit: Fit) -> NDArray[Any] | None:
     """Days with an identification on each occasion, where the data are dated."""
     log = fit.histories.sightings
     if log is None or log["date"].isna().all():
@@ -97,7 +98,7 @@ def concerns(found: Mapping[str, Any] | None) -> Iterator[Concern]:
     def named(run: Mapping[str, Any]) -> str:
         years = f"from {run['first']} to {run['last']}"
         text = f"{run['recruits']:,.0f} against at most {run['births']:,.0f} "
-        text += years if run["first"] != run["last"] else windows.when(run["last"])
+        text += years if run["first"] != run["last"] else when(run["last"])
         if run["survey_days"] is not None:
             days = run["survey_days_before"], run["survey_days"]
             text += " (survey days per occasion went from {:.0f} to {:.0f})".format(*days)

@@ -1,12 +1,12 @@
 """Total abundance, from the share of animals that carry marks."""
 
 import math
-from numbers import Real
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from resight._core.arguments import is_number
 from resight._core.errors import InputError
 
 _COUNTED = ("abundance", "recruits", "deaths")
@@ -22,7 +22,7 @@ def share_shapes(marked: Any, unmarked: Any, estimate: Any, se: Any) -> tuple[fl
             f"its SE; you gave: {', '.join(given) or 'nothing'}."
         )
     for name, value in given.items():
-        if not isinstance(value, Real) or not 0 <= float(value) < math.inf:
+        if not is_number(value) or not 0 <= float(value) < math.inf:
             raise InputError(f"The marked share's '{name}' is {value!r}. Give a number from 0 up.")
     if "marked" in given:
         if marked < 1:

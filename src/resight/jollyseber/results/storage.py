@@ -2,12 +2,13 @@
 
 import json
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from resight._core.errors import InputError
-from resight._core.files import PathLike, atomic_path
+from resight._core.files import PathLike, write_bytes
 
 FORMAT = 3
 FILE_NAME = "fit.nc"
@@ -25,7 +26,7 @@ def rounded(tree: xr.DataTree) -> xr.DataTree:
     tree = tree.copy()
     for node in tree.subtree:
         for name, variable in node.data_vars.items():
-            power = _STEPS.get("raw" if str(name).endswith("_raw") else str(name))
+            power: Any = _STEPS.get("raw" if str(name).endswith("_raw") else str(name))
             if name == "entry":
                 power = np.frexp(variable.values)[1] - _ENTRY_BITS
             if power is not None and variable.dtype.kind == "f" and variable.ndim > 2:
@@ -56,8 +57,7 @@ def write_tree(tree: xr.DataTree, path: PathLike) -> None:
         }
         for node in tree.subtree
     }
-    with atomic_path(path) as temporary:
-        tree.to_netcdf(temporary, engine="h5netcdf", encoding=encoding)
+    write_bytes(tree.to_netcdf(engine="h5netcdf", encoding=encoding), path)
 
 
 def read_tree(path: PathLike) -> xr.DataTree:

@@ -10,10 +10,11 @@ import numpy as np
 from scipy.special import expit
 
 from resight._core.concerns import Concern, summarised
+from resight._core.formats import interval
 from resight._core.intervals import estimate
 from resight.jollyseber import windows
 from resight.jollyseber.results import ages, misfit, tables
-from resight.jollyseber.results.words import BOUNDS, interval, probability
+from resight.jollyseber.results.words import BOUNDS, probability
 from resight.jollyseber.windows import Label
 
 if TYPE_CHECKING:

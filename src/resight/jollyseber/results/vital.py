@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from resight._core.concerns import Concern, sentences
+from resight._core.concerns import Concern
 from resight._core.errors import InputError
 from resight.demography.vital_rates import LARGEST, VitalRates
 from resight.histories.core import MIN_OCCASIONS
@@ -67,6 +67,6 @@ def vital_rates(fit: Fit, group: str, window: tuple[Label, Label] | None) -> Vit
         start=histories.labels[start],
         group=group,
         converged=fit._convergence.converged,
-        warnings=sentences(concerns),
+        concerns=tuple(concerns),
         simulated=histories.simulated,
     )

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from resight._core.formats import interval, when
 from resight.inference import convergence
 from resight.jollyseber.checks.diagnosis import bulleted
-from resight.jollyseber.windows import when
 
 if TYPE_CHECKING:
     from resight.jollyseber.results.fitted import Fit
@@ -30,13 +30,6 @@ _RATES = {
     "Growth (lambda)": ("growth", ".3f"),
 }
 _LANDMARK_AGES = (0, 1, 5, 10, 20, 30)
-
-
-def interval(values: Mapping[Any, Any], style: str) -> str:
-    if np.isnan(values["median"]):
-        return "undefined"
-    median, lower, upper = (format(values[name], style) for name in BOUNDS[:3])
-    return f"{median} ({lower} to {upper})"
 
 
 def probability(value: float) -> str:
