@@ -1,19 +1,9 @@
-"""Run every validation in turn, in about two hours on two cores: ``python -m validation``."""
+"""Run every validation in turn, which takes hours on two cores: ``python -m validation``."""
 
 import subprocess
 import sys
 
-STUDIES = (
-    "dippers",
-    "jags",
-    "calibration",
-    "real_world",
-    "recovery",
-    "real_data",
-    "calving",
-    "life_cycle",
-    "chain",
-)
+STUDIES = ("real_data", "jags", "calibration", "simulated", "calving", "life_cycle", "chain")
 
 if __name__ == "__main__":
     missed = []

@@ -2,23 +2,20 @@
 
 Rates are drawn from the prior and animals from the rates, in plain NumPy that shares nothing with
 the package. If the whole fit is right, the truth's rank among posterior draws is uniform. The same
-data are then fitted with a broken likelihood, to show that the test can fail.
+data are then fitted with each history counted once, as a broken likelihood might, to show that the test can fail.
 
 No prior may depend on the data here, so the floor is fixed, all years weigh alike, and c-hat is 1.
+Visitors come for one occasion.
 """
 
 import sys
 import warnings
-from contextlib import nullcontext
-from dataclasses import replace
-from unittest import mock
 
 import numpy as np
 from scipy import stats
 from scipy.special import expit, logit, softmax
 
 import resight
-from resight.jollyseber.model import design
 from resight.studies.batch.runner import run_tasks
 from validation.marks import Marks, runner_options, study_parser
 
@@ -134,17 +131,6 @@ def _found_once_at_least(rng, chances):
     return (surveys == first) | ((surveys > first) & (rng.random(len(chances)) < chances))
 
 
-def _counting_each_history_once():
-    """The break: the likelihood forgets how many animals share a history."""
-    pool = design.pool
-
-    def broken(*arguments, **options):
-        pooled = pool(*arguments, **options)
-        return replace(pooled, sums=pooled.sums._replace(counts=np.ones_like(pooled.sums.counts)))
-
-    return mock.patch.object(design, "pool", broken)
-
-
 def one_set(task, seed):
     rng, kind, discarded = np.random.default_rng(seed), task["kind"], -1
     intervals, surveys = (np.array(KINDS[kind][key]) for key in ("intervals", "surveys"))
@@ -155,6 +141,10 @@ def one_set(task, seed):
         recorded = (dead_by >= 0).any() == (kind == "deaths and covariates")
         if len(seen) >= FEWEST_SEEN and (detections.sum(axis=1) > 1).any() and recorded:
             break
+    if task["broken"]:  # the likelihood forgets how many animals share a history
+        told = np.c_[seen if kind == "robust" else detections, dead_by]
+        once = np.unique(told, axis=0, return_index=True)[1]
+        seen, detections, dead_by = seen[once], detections[once], dead_by[once]
     histories = resight.Histories.from_array(
         detections,
         intervals=intervals,
@@ -165,13 +155,13 @@ def one_set(task, seed):
         simulated=True,
     )
     model = resight.ModelSpec.read("robust" if kind == "robust" else "field")
-    model = model.replace(c_hat="none", detection={"floor": FLOOR, "weighted_years": False})
+    detection = {"floor": FLOOR, "weighted_years": False}
+    model = model.replace(c_hat="none", detection=detection, visitors={"stay": 0})
     options = {}
     if kind == "deaths and covariates":
         options["detection_covariates"] = {"effort": dict(enumerate(EFFORT, 1))}
         options["survival_covariates"] = {"storm": dict(enumerate(STORM, 2))}
-    likelihood = _counting_each_history_once() if task["broken"] else nullcontext()
-    with likelihood, warnings.catch_warnings(action="ignore"):
+    with warnings.catch_warnings(action="ignore"):
         fit = resight.fit(
             histories,
             model=model,

@@ -20,6 +20,11 @@ class Marks:
         mark = ", ".join(f"{w} {b:{style}}" for w, b in bounds.items() if math.isfinite(b))
         print(f"{'pass' if passed else 'MISS'}  {what}: {value:{style}} ({mark})")
 
+    def lacking(self, what) -> None:
+        """A mark that was not measured has not passed."""
+        self.missed += 1
+        print(f"----  {what}: not run")
+
     @property
     def status(self) -> int:
         return int(self.missed > 0)
