@@ -2,7 +2,8 @@
 
 Rates are drawn from the prior and animals from the rates, in plain NumPy that shares nothing with
 the package. If the whole fit is right, the truth's rank among posterior draws is uniform. The same
-data are then fitted with each history counted once, as a broken likelihood might, to show that the test can fail.
+data are then fitted with each history counted once, as a broken likelihood might, to show that the
+test can fail.
 
 No prior may depend on the data here, so the floor is fixed, all years weigh alike, and c-hat is 1.
 Visitors come for one occasion.
