@@ -1,6 +1,6 @@
 BIN := .venv/bin
 
-.PHONY: run test setup notebooks docs benchmark validate dist-check
+.PHONY: run test setup notebooks docs benchmark validate dist-check windows-check
 
 run: setup  ## The main job on the bundled example, into results/
 	$(BIN)/resight run --out results
@@ -39,3 +39,6 @@ validate: setup  ## Long statistical checks against their pass marks; needs JAGS
 
 dist-check: .venv/dev-installed  ## Install a wheel and a git URL, and run each outside the checkout
 	$(BIN)/python scripts/dist_check.py
+
+windows-check: .venv/dev-installed  ## The main job and the tests of files and commands, under Wine
+	$(BIN)/python -m scripts.windows_check

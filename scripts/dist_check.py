@@ -55,9 +55,9 @@ def run(*command: object, **options) -> str:
     return done.stdout
 
 
-def build_wheel(folder: Path) -> Path:
+def build_wheel(folder: Path, project: Path = ROOT) -> Path:
     """Build a wheel, and check that it has every file of the package, models and data."""
-    run(sys.executable, "-m", "build", "--wheel", "--outdir", folder, ROOT)
+    run(sys.executable, "-m", "build", "--wheel", "--outdir", folder, project)
     (wheel,) = folder.glob("*.whl")
     with zipfile.ZipFile(wheel) as archive:
         held = set(archive.namelist())
@@ -102,7 +102,6 @@ def check_install(requirement: object, folder: Path) -> None:
     python, resight = programs / "python", programs / "resight"
     environment = {key: value for key, value in os.environ.items() if key != "PYTHONPATH"} | {
         "RESIGHT_CACHE": str(folder / "cache"),
-        "NUMBA_CACHE_DIR": str(folder / "numba"),
         "PYTENSOR_FLAGS": f"base_compiledir={folder / 'pytensor'}",
     }
     outside = {"cwd": folder, "env": environment}
