@@ -16,7 +16,7 @@ exclude_patterns = [".*", "build", "site"]
 
 # A page that is left out of this fails the build.
 manual_contents = {
-    "Start": ["docs/tutorial", "docs/choosing", "docs/mark"],
+    "Start": ["docs/tutorial", "docs/choosing", "docs/mark", "docs/r"],
     "Guides": [
         "docs/data",
         "docs/results",

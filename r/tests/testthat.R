@@ -1,0 +1,4 @@
+library(testthat)
+library(resight)
+
+test_check("resight")
