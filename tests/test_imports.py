@@ -137,11 +137,18 @@ def test_a_wrong_import_is_caught_however_it_is_written(module, source):
     assert len(forbidden(source, f"resight.{module}")) == 1
 
 
+def at_run_time(source):
+    """The source without what only a type checker reads."""
+    tree = ast.parse(source)
+    tree.body = [n for n in tree.body if ast.unparse(getattr(n, "test", n)) != "TYPE_CHECKING"]
+    return ast.unparse(tree)
+
+
 def test_no_files_import_each_other_in_a_circle():
-    graph = {module: imports(source, module) for module, source in SOURCES.items()}
+    graph = {module: imports(at_run_time(source), module) for module, source in SOURCES.items()}
     assert circle(graph) == []
     low, high = "resight.jollyseber.spec", "resight.jollyseber.fit"
-    graph[low] |= imports("if TYPE_CHECKING:\n    from resight import fit", low)
+    graph[low] |= imports(at_run_time("def late():\n    from resight import fit"), low)
     assert high in graph[low]
     assert circle(graph)
 
