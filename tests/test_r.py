@@ -13,10 +13,10 @@ import pytest
 
 import resight
 from scripts.dist_check import build_wheel
-from validation.dippers import MARK
 
 ROOT = Path(__file__).resolve().parents[1]
 NEEDS = 'library(posterior); library(testthat); stopifnot(packageVersion("reticulate") >= "1.41")'
+MARK = {"survival": 0.560243, "detection": 0.90258}  # its Phi(~1)p(~1) for the dippers
 
 
 @pytest.fixture(scope="module")
