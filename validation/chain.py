@@ -22,7 +22,7 @@ import resight
 from resight._core.intervals import summarise
 from resight.simulation.families import live_by_age
 from resight.simulation.life_cycle import LifeCycle
-from resight.simulation.settings import Design
+from resight.simulation.settings import StudyDesign
 from resight.studies.batch.runner import Batch, run_tasks
 from validation.marks import Marks, runner_options, study_parser
 
@@ -57,7 +57,7 @@ SPECIES = _species()
 
 def live(animals: int, years: int, rng: np.random.Generator) -> np.ndarray:
     """Ages just after each year's births, as animals x years; -1 before birth and after death."""
-    design = Design(years=years, residents=0, transients=animals, life_cycle=SPECIES)
+    design = StudyDesign(years=years, residents=0, transients=animals, life_cycle=SPECIES)
     population = live_by_age(design, SPECIES, rng)
     alive = np.column_stack([population.alive(t) for t in range(years)])
     return np.where(alive, np.arange(years) - population.families.birth[:, None], -1)

@@ -57,6 +57,18 @@ def test_a_table_of_draws_gives_files_in_which_names_stay_text(capsys, tmp_path)
     assert resight.Projection.from_dict(saved).name == "=1+1"
 
 
+def test_pbr_and_takes_need_no_scenario(capsys, tmp_path):
+    draws = pd.DataFrame({"phi": 0.95, "f": 0.05, "N[2020]": np.arange(500, 1501)})
+    draws.to_csv(tmp_path / "draws.csv")
+    arguments = (tmp_path / "draws.csv", "--runs", 50, "--pbr", 0.1, "--takes", 2.5)
+    (found,) = json.loads(run(capsys, *arguments, "--json")[1])
+    assert found["pbr"]["limit"] == pytest.approx(700 * 0.02 * 0.1)
+    assert found["pbr"]["p_takes_exceed"] == pytest.approx(0.75, abs=0.002)
+    text = run(capsys, *arguments)[1]
+    assert "above PBR" in text
+    assert "2080" not in text
+
+
 def test_a_fit_that_did_not_converge_exits_3_with_its_results(capsys, tmp_path, monkeypatch):
     fits = {tmp_path: RecordingFit(converged=False)}
     monkeypatch.setitem(vars(resight), "load", fits.__getitem__)
@@ -87,6 +99,7 @@ def test_scenarios_ask_the_fit_for_their_group_and_window_and_share_a_seed(tmp_p
         (("--scenario", "bycatch"), "takes rates from a fit"),
         (("--scenario", "absent.toml"), "no scenario file absent.toml"),
         (("plan.toml",), "Use --scenario plan.toml"),
+        (("--scenario", "fruet2021", "--pbr", 5), "--pbr is 5"),
         (("absent.csv",), "absent.csv"),
         (("--scenario", "fruet2021", "--years", 0), "'years' is 0"),
     ],

@@ -1,5 +1,8 @@
 """Simulated vital rates and scenario settings that the projection tests share."""
 
+import warnings
+from contextlib import contextmanager
+
 import numpy as np
 
 from resight import VitalRates
@@ -41,3 +44,15 @@ def rise_and_fall(**fields):
     """Growth of 1.04 up to 2003, and of 0.98 from then to 2009."""
     noise = np.random.default_rng(0).normal(0, 0.003, (200, 12))
     return rates_of(0.95, np.repeat([0.09, 0.03], 6) + noise, **fields)
+
+
+def codes(result):
+    return {concern.code for concern in result.concerns}
+
+
+@contextmanager
+def raises_concern(*wanted):
+    """Fail unless each of these codes is raised as a warning. Others may come too."""
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        yield
+    assert set(wanted) <= {w.message.concern.code for w in caught if hasattr(w.message, "concern")}

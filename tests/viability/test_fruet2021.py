@@ -4,9 +4,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from resight import ModelWarning, project
+from resight import project
 from resight._core.bundled import DATA
 from resight.viability import read_scenarios
+from tests.viability.builders import raises_concern
 
 RISKS = ["p_decline", "p_decline_80", "p_decline_50", "p_decline_30", "p_goal"]
 RECOMPUTED = [
@@ -35,7 +36,7 @@ def described():
 
 @pytest.fixture(scope="module")
 def near_printed():
-    with pytest.warns(ModelWarning, match="redrawn every year"):
+    with raises_concern("redrawn_yearly"):
         return summaries("fruet2021-printed")
 
 

@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 
 from resight import InputError, project
+from resight._core.concerns import Concern
 from resight.demography import analyse_matrix, stage_matrix
-from tests.viability.builders import CURVE, NO_CHANCE, PATOS, rates_of
+from tests.viability.builders import CURVE, NO_CHANCE, PATOS, codes, raises_concern, rates_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::resight.ModelWarning")
 CR, EN, VU = "Critically Endangered", "Endangered", "Vulnerable"
@@ -125,7 +126,8 @@ def test_e_follows_the_binomial_law_within_and_beyond_the_years_projected():
 
 
 def test_a_small_stable_population_is_not_called_safe():
-    text = " ".join(str(project(rates_of(0.95, 0.055, 39), runs=500, seed=1)).split())
+    result = project(rates_of(0.95, 0.055, 39), scenario={"generation_time": 20}, runs=500, seed=1)
+    text = " ".join(str(result).split())
     assert "IUCN A3 A3 not met" in text
     assert "IUCN D Critically Endangered" in text
     assert "inform a Red List assessment, and are not one" in text
@@ -134,7 +136,37 @@ def test_a_small_stable_population_is_not_called_safe():
 def test_a_count_of_all_ages_is_not_passed_off_as_the_mature():
     texts = [
         " ".join(str(project(rates_of(0.95, 0.05, 400), scenario=known, runs=9, seed=1)).split())
-        for known in ({}, {"mature_share": 0.5})
+        for known in ({"generation_time": 20}, {"generation_time": 20, "mature_share": 0.5})
     ]
     assert "Vulnerable or worse; under 50, 250, 1000 of any age: 0%, 0%, 100%" in texts[0]
     assert "Endangered; under 50, 250, 1000 mature: 0%, 100%, 100%" in texts[1]
+
+
+def test_no_category_is_shown_without_a_generation_time_or_beside_a_serious_concern():
+    grave = Concern("visitors", "serious", ("abundance",), "Most were visitors.")
+    unknown = project(rates_of(0.9, 0.05), scenario={"mature_share": 0.5}, runs=9, seed=1)
+    rates = rates_of(0.9, 0.05, concerns=(grave,))
+    unreliable = project(rates, scenario={"generation_time": 20}, runs=9, seed=1)
+    assert "generation_unknown" in codes(unknown)
+    for result in (unknown, unreliable):
+        assert result.summary()["iucn_a3"] == CR
+        assert "Endangered" not in str(result)
+        assert "No Red List category" in str(result)
+
+
+def test_removals_leave_the_generation_time_alone():
+    taken = criteria(None, stages=PATOS, removals={"rate": 0.08, "stages": "adult"})
+    assert taken["generation_time"] == criteria(None, stages=PATOS)["generation_time"]
+
+
+def test_the_generation_of_a_declining_matrix_gives_only_the_mildest_category():
+    with raises_concern("generation_shortened"):
+        result = project(scenario={"stages": PATOS | {"adult_survival": 0.93}}, runs=200, seed=1)
+    assert f"IUCN A3 {result.summary()['iucn_a3']} or worse" in " ".join(str(result).split())
+
+
+def test_an_implausible_generation_gives_no_category():
+    stages = PATOS | {"adult_survival": 0.995, "fecundity": 0.05}
+    with raises_concern("generation_implausible"):
+        result = project(scenario={"stages": stages}, runs=9, seed=1)
+    assert "IUCN D" not in str(result)

@@ -6,15 +6,15 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from resight import InputError, ModelWarning, plots, project
+from resight import InputError, plots, project
 from resight.demography.cycle import LifeCycleDraws
 from resight.simulation.life_cycle import LifeCycle
 from resight.viability import read_scenarios
-from tests.viability.builders import NO_CHANCE, rates_of
+from tests.viability.builders import NO_CHANCE, raises_concern, rates_of
 
 TRUE, AGES, DRAWS = LifeCycle(), np.arange(101), 100
 STEADY = {"variation": NO_CHANCE, "runs": DRAWS, "years": 10}
-pytestmark = pytest.mark.filterwarnings("ignore:Survival and births give")
+pytestmark = pytest.mark.filterwarnings("ignore::resight.ModelWarning")
 
 
 def cycle_of(survival=0.95, recruitment=TRUE.growth - 0.95, **changes):
@@ -142,11 +142,8 @@ def test_lacking_rates_are_named_until_they_are_stated():
 
 
 def test_priors_and_a_gap_in_growth_are_warned_of():
-    with pytest.warns(ModelWarning) as caught:
+    with raises_concern("growth_gap", "ages_from_prior"):
         result = project(cycle_of(recruitment=0.1, _guessed=AGES == 0), scenario=STEADY)
-    said = " ".join(str(warning.message) for warning in caught)
-    assert "1.006, but the fit's numbers changed at 1.050. Newcomers may be immigrants" in said
-    assert "Survival at age 0 rests mostly on its prior" in said
     sources = [row["source"] for row in result.summary()["life_cycle"]["rates"]]
     assert sources[:3] == ["prior", "data", "data"]
 

@@ -14,7 +14,9 @@ from tests.viability.builders import (
     NO_CHANCE,
     PATOS,
     YOUNG,
+    codes,
     posterior,
+    raises_concern,
     rates_of,
     rise_and_fall,
 )
@@ -78,7 +80,7 @@ def test_catastrophes_reach_structured_models(model):
 @pytest.mark.parametrize("demographic", [True, False])
 def test_runaway_growth_is_held_and_reported(demographic):
     settings = {"removals": {"number": 5}, "variation": {"demographic": demographic}}
-    with pytest.warns(ModelWarning, match="100% of runs grew past"):
+    with raises_concern("runaway_growth"):
         result = project(rates_of(0.9, 1e4), scenario=settings, years=400, runs=20, seed=1)
     assert 0 < result.trajectories.min() < result.trajectories.max() <= 5e8
     assert result.summary()["p_decline"] == 0
@@ -111,7 +113,7 @@ def test_any_rates_give_whole_counts_and_probabilities(s2, s3, f, animals, numbe
 
 
 def test_a_collapse_too_fast_for_any_birth_rate_is_held_at_the_bound():
-    with pytest.warns(ModelWarning, match="100% of runs even one calf"):
+    with raises_concern("births_at_minimum"):
         result = project(rates_of(0, 0.0078), scenario={"ages": {"siler": CURVE}}, runs=9, seed=1)
     assert result.summary()["adjusted"]["birth_probability_at_zero"] == 1
 
@@ -150,10 +152,21 @@ def test_the_bycatch_limit_warns_as_the_projection_does():
     for function in (project, bycatch_limit):
         with pytest.warns(ModelWarning) as caught:
             result = function(rates, **options)
-        raised.append(([str(each.message) for each in caught], result.warnings))
+        raised.append(
+            ([str(each.message) for each in caught], codes(result) - {"generation_unknown"})
+        )
     assert raised[0] == raised[1]
-    for words in ("The fit has a doubt", "up to 2003", "quasi-extinction threshold"):
-        assert words in str(result)
+    assert raised[0][1] == {"stated_1", "growth_changed", "starts_quasi_extinct"}
+    assert all(warning in str(result) for warning in result.warnings)
+
+
+def test_takes_at_pbr_exceed_the_true_limit_with_a_chance_of_a_fifth():
+    draws = np.random.default_rng(0).lognormal(np.log(1000), np.sqrt(np.log(1.09)), 100_000)
+    for takes, wanted in ((0, 0), (7.81, 0.2), (10, 0.5)):
+        assert pbr(1000, cv=0.3, takes=takes).p_takes_exceed == pytest.approx(wanted, abs=0.001)
+        assert pbr(draws, takes=takes).p_takes_exceed == pytest.approx(wanted, abs=0.005)
+    assert "10 a year, above PBR" in str(pbr(draws, takes=10))
+    assert pbr(draws).p_takes_exceed is None
 
 
 def test_pbr_from_rates_carries_their_marks_and_matches_the_scenario():
@@ -212,7 +225,8 @@ def test_no_limit_is_given_when_the_goal_is_already_missed():
     with pytest.warns(ConvergenceWarning):
         found = bycatch_limit(posterior(converged=False), runs=200, seed=1)
     assert found.limit is None
-    assert str(found).startswith("NOT CONVERGED. Bycatch limit: none")
+    assert str(found).startswith("NOT CONVERGED")
+    assert "Bycatch limit: none" in str(found)
 
 
 def test_a_goal_that_no_bycatch_can_break_is_refused():

@@ -7,9 +7,18 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from resight import ConvergenceWarning, InputError, ModelWarning, Projection, project
+from resight import ConvergenceWarning, InputError, Projection, project
 from resight._core.files import to_json
-from tests.viability.builders import NO_CHANCE, PATOS, YOUNG, posterior, rates_of, rise_and_fall
+from tests.viability.builders import (
+    NO_CHANCE,
+    PATOS,
+    YOUNG,
+    codes,
+    posterior,
+    raises_concern,
+    rates_of,
+    rise_and_fall,
+)
 
 
 def test_risks_match_the_binomial_law_of_a_population_without_recruits():
@@ -62,14 +71,15 @@ def test_caveats_follow_the_numbers():
     summary, row = result.summary(), result.table().iloc[0]
     assert not summary["converged"]
     assert summary["simulated"]
-    assert summary["warnings"] == list(rates.warnings)
+    assert codes(result) >= codes(rates)
+    assert summary["verdict"] == result.verdict == "unreliable"
     assert "apparent" in summary["assumptions"][0]
     assert (row["converged"], row["simulated"], row["survival_type"]) == (False, True, "apparent")
 
 
 def test_a_scenario_that_ignores_the_fit_says_so():
     result = project(posterior(simulated=True), scenario={"stages": PATOS}, runs=5)
-    assert "nothing from the fit" in result.warnings[0]
+    assert "fit_unused" in codes(result)
     assert not result.simulated
 
 
@@ -77,14 +87,13 @@ def test_unmarked_animals_are_not_silently_added_twice():
     rates = posterior(group="total")
     with pytest.raises(InputError, match="already includes the unmarked"):
         project(rates, scenario={"marked_share": 0.8})
-    with pytest.warns(ModelWarning, match="counted twice"):
+    with raises_concern("young_counted_twice"):
         project(rates, scenario={"ages": {"birth_probability": 0.4}}, runs=5)
 
 
 def test_an_empty_start_counts_as_lost():
-    with pytest.warns(ModelWarning) as caught:
+    with raises_concern("empty_start"):
         result = project(rates_of(0.9, 0.05, 0), runs=5)
-    assert "start with no animals" in str(caught[0].message)
     assert result.summary()["p_decline_80"] == 1
 
 
@@ -147,23 +156,25 @@ def frozen(version):
     return json.loads((Path(__file__).parent / f"projection-format-{version}.json").read_text())
 
 
-@pytest.mark.parametrize("version", [1, 2, 3])
+@pytest.mark.parametrize("version", [1, 2, 3, 4])
 def test_every_format_opens_with_what_it_stored(version):
     opened = Projection.from_dict(frozen(version))
     assert opened.table()["year"].tolist() == [2010, 2011]
     assert opened.to_dict() == frozen(version)
+    assert opened.summary()["verdict"] == opened.verdict
     assert (opened.later_years is not None) == (version == 2)
 
 
 def test_format_1_keeps_its_old_word_for_a3_but_does_not_show_it():
     opened = Projection.from_dict(frozen(1))
     assert opened.summary()["iucn_a3"] == "Not threatened"
-    assert "A3 not met; as saved, over the 1 years" in str(opened)
+    assert "Not threatened" not in str(opened)
+    assert "No Red List category" in str(opened)
 
 
 def test_other_formats_are_refused():
-    with pytest.raises(InputError, match="format 4"):
-        Projection.from_dict(frozen(1) | {"format": 4})
+    with pytest.raises(InputError, match="format 5"):
+        Projection.from_dict(frozen(1) | {"format": 5})
     with pytest.raises(InputError, match="damaged"):
         Projection.from_dict(frozen(1) | {"summary": {}})
 
@@ -182,3 +193,33 @@ def test_changed_growth_brings_the_projection_of_the_later_years(model):
     row = next(line for line in str(both).splitlines() if "Any decline" in line)
     assert [float(x) for x in re.findall(r"([\d.]+)%", row)] == pytest.approx(100 * np.array(risks))
     assert str(Projection.from_dict(json.loads(to_json(both.to_dict())))) == str(both)
+
+
+def test_intervals_are_percentiles_and_so_agree_with_the_risks_beside_them():
+    growth = np.random.default_rng(0).normal(0.06, 0.02, (200, 1)).clip(0)
+    result = project(rates_of(0.94, growth), runs=2000, seed=1)
+    summary, runs = result.summary(), result.trajectories
+    for found, year in ((summary["final"], 60), (summary["outlook"]["animals"], 10)):
+        wanted = np.percentile(runs[:, year], [2.5, 50, 97.5])
+        assert [found[key] for key in ("lower95", "median", "upper95")] == pytest.approx(wanted)
+    assert summary["outlook"]["p_decline"] == np.mean(runs[:, 10] < runs[:, 0])
+
+
+@pytest.mark.parametrize(
+    ("scenario", "shown"),
+    [
+        (None, {"in 2020"}),
+        ({"pbr": {}, "runs": 20}, {"in 2020"}),
+        ({"years": 60}, {"in 2020", "2070"}),
+        ({"goal": {"ratio": 1}}, {"2070", "Goal", "No Red List"}),
+        ({"generation_time": 20}, {"2070", "IUCN A3", "D2"}),
+    ],
+)
+def test_only_what_was_asked_for_is_printed_and_the_summary_keeps_it_all(scenario, shown):
+    result = project(posterior(), scenario=scenario, runs=50, seed=1)
+    parts = {"in 2020", "2070", "Goal", "No Red List", "IUCN A3", "D2"}
+    assert {part for part in parts if part in str(result)} == shown
+    assert (result.summary()["years"], result.summary()["iucn"]["d"]["category"]) == (
+        60,
+        "Endangered",
+    )

@@ -1,4 +1,4 @@
-"""Medians and highest-density intervals, under the names that every table uses."""
+"""Medians and intervals, under the names that every table uses."""
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -25,16 +25,22 @@ def hdi(draws: ArrayLike, prob: float) -> tuple[NDArray[np.float64], NDArray[np.
     return bounds[0].reshape(ordered.shape[1:]), bounds[1].reshape(ordered.shape[1:])
 
 
-def summarise(draws: ArrayLike) -> dict[str, NDArray[np.float64]]:
-    """``median``, ``lower95``, ``upper95``, ``lower75`` and ``upper75`` along axis 0."""
+def summarise(draws: ArrayLike, *, percentiles: bool = False) -> dict[str, NDArray[np.float64]]:
+    """``median``, ``lower95``, ``upper95``, ``lower75`` and ``upper75`` along axis 0.
+
+    Intervals are highest-density, unless ``percentiles`` asks for equal tails.
+    """
     values = np.asarray(draws, dtype=float)
     empty = np.isnan(values).all(axis=0)
     summary = {"median": np.where(empty, np.nan, np.nanmedian(np.where(empty, 0, values), axis=0))}
     for percent in (95, 75):
-        summary[f"lower{percent}"], summary[f"upper{percent}"] = hdi(values, percent / 100)
+        tails = 50 - percent / 2, 50 + percent / 2
+        ends = np.percentile(values, tails, axis=0) if percentiles else hdi(values, percent / 100)
+        summary[f"lower{percent}"], summary[f"upper{percent}"] = ends
     return summary
 
 
-def estimate(draws: ArrayLike) -> dict[str, float]:
+def estimate(draws: ArrayLike, *, percentiles: bool = False) -> dict[str, float]:
     """``summarise`` for the draws of one quantity, as plain numbers."""
-    return {name: float(value) for name, value in summarise(np.ravel(draws)).items()}
+    found = summarise(np.ravel(draws), percentiles=percentiles)
+    return {name: float(value) for name, value in found.items()}

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Sequence
 from functools import cache
 from pathlib import Path
@@ -15,9 +16,20 @@ from resight.cli.common import Json, Seed, finish, warn_of_stale
 
 if TYPE_CHECKING:
     from resight import CalvingFit, Fit, Projection, VitalRates
-    from resight.viability.setup import Source
+    from resight.viability.setup import ScenarioLike, Source
 
 _TABLES = (".csv", ".tsv", ".txt", ".xlsx")
+
+Pbr = Annotated[
+    float | None,
+    typer.Option(
+        metavar="RECOVERY_FACTOR",
+        help="Give Potential Biological Removal: 0.1 if endangered, 0.5 if unknown, 1 if secure.",
+    ),
+]
+Takes = Annotated[
+    float | None, typer.Option(metavar="N", help="Animals killed a year, to set against PBR.")
+]
 
 
 def command(
@@ -42,6 +54,8 @@ def command(
     ] = None,
     years: Annotated[int | None, typer.Option(help="Years ahead; replaces the scenario's.")] = None,
     runs: Annotated[int | None, typer.Option(help="Trajectories; replaces the scenario's.")] = None,
+    pbr: Pbr = None,
+    takes: Takes = None,
     calving: Annotated[
         Path | None,
         typer.Option(metavar="FILE", help="A life cycle's calving fit, if not the one beside FIT."),
@@ -49,7 +63,7 @@ def command(
     seed: Seed = None,
     as_json: Json = False,
 ) -> None:
-    """Project the population and give its risk of decline, under one or more scenarios."""
+    """Give the outlook for ten years, or the risks under one or more scenarios."""
     from resight.viability.display import side_by_side
 
     if fit is None and scenario is None:
@@ -65,6 +79,8 @@ def command(
         group=group,
         years=years,
         runs=runs,
+        pbr=pbr,
+        takes=takes,
     )
     summaries = [projection.summary() for projection in projections]
     text = f"{side_by_side(summaries)}\nSeed: {summaries[0]['seed']}"
@@ -79,13 +95,15 @@ def command(
 
 def project_scenarios(
     fit: Fit | VitalRates | None,
-    scenario: PathLike | None,
+    scenario: ScenarioLike,
     *,
     seed: int | None,
     calving: CalvingFit | None = None,
     group: str | None = None,
     years: int | None = None,
     runs: int | None = None,
+    pbr: float | None = None,
+    takes: float | None = None,
 ) -> list[Projection]:
     """Project every scenario of a file, or the default one. They share a seed, to compare well."""
     import resight
@@ -101,12 +119,30 @@ def project_scenarios(
             return resight.life_cycle(fit, calving, group=group or "all")
         return fit.vital_rates(group=group or "all", window=window)
 
-    found = [None] if scenario is None else read_scenarios(scenario)
+    found: Sequence[ScenarioLike] = (
+        read_scenarios(scenario) if isinstance(scenario, str | os.PathLike) else [scenario]
+    )
+    rule = removal_rule(pbr, takes)
+    if rule and scenario is None and group is None and "total" in getattr(fit, "groups", ()):
+        group = "total"  # a limit on takes is of all animals, marked or not
+    if calving and isinstance(scenario, dict) and not {"stages", "ages"} & set(scenario):
+        found = [{"life_cycle": {}} | scenario]
     scenarios = [resolve(each, group=group, years=years, runs=runs) for each in found]
+    for k, each in enumerate(scenarios):
+        if rule and (each.pbr or k == 0):
+            scenarios[k] = resolve(each, pbr=dict(each.pbr or {}) | rule)
     seed = resolve_seed(seed)
     # Every group and window is tried before the first projection takes any time.
     rates = [rates_of(each.group, each.window, bool(each.life_cycle)) for each in scenarios]
     return [project(r, scenario=s, seed=seed) for r, s in zip(rates, scenarios, strict=True)]
+
+
+def removal_rule(pbr: float | None, takes: float | None) -> dict[str, float]:
+    """What ``--pbr`` and ``--takes`` set, once checked: call it before a long fit."""
+    from resight._core.arguments import number
+
+    rule = {} if pbr is None else {"recovery_factor": number("--pbr", pbr, 0.1, 1)}
+    return rule | ({} if takes is None else {"takes": number("--takes", takes, 0, 10**8)})
 
 
 def write_projections(projections: Sequence[Projection], directory: Path) -> None:

@@ -5,8 +5,20 @@ from collections.abc import Iterable, Sequence
 
 import pandas as pd
 
+from resight._core.concerns import Concern, Judged, sentences
 from resight._core.formats import banners
 from resight.demography.vital_rates import VitalRates
+
+
+class Result(Judged):
+    """A result that holds ``concerns``."""
+
+    concerns: tuple[Concern, ...]
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """The concerns as sentences."""
+        return sentences(self.concerns)
 
 
 def describe(

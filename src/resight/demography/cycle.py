@@ -1,5 +1,6 @@
 """A life cycle by age, from survival and calving that were both estimated from sightings."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -9,11 +10,12 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from resight._core.arguments import Floats
+from resight._core.concerns import Concern, Judged, ranked, sentences
 from resight._core.errors import InputError
-from resight._core.formats import percent
+from resight._core.formats import interval, percent
 from resight._core.intervals import estimate
 from resight.demography._text import describe, source_of
-from resight.demography.matrices import leslie_long_run
+from resight.demography.matrices import Leslie
 from resight.demography.vital_rates import VitalRates
 
 OLDEST = 100
@@ -35,7 +37,7 @@ SOURCES = {"data": "", "prior": "rests mostly on its prior", "scenario": "stated
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
-class LifeCycleDraws:
+class LifeCycleDraws(Judged):
     """Joint draws of a female's life cycle. Get them from `life_cycle`, and pass them to `project`.
 
     Attributes
@@ -85,8 +87,8 @@ class LifeCycleDraws:
             found = [(w * leslie.survival).sum(axis=1) / w.sum(axis=1) for w in within]
         births = leslie.structure[:, 0] / self.female_share / within[2].sum(axis=1)
         scale = 1 if self._births_scale is None else self._births_scale
-        interval = mean_interval(self.chance) / scale
-        found += [self._first_birth_age, interval, births, leslie.generation_time]
+        waited = mean_interval(self.chance) / scale
+        found += [self._first_birth_age, waited, births, leslie.generation_time]
         found += [leslie.growth, self.rates.growth, leslie.growth - self.rates.growth]
         guessed = self._guessed[: len(leslie.stages)]
         stages = zip(QUANTITIES, within, strict=False)
@@ -131,7 +133,7 @@ class LifeCycleDraws:
         return round(np.median(self._first_birth_age))
 
     @cached_property
-    def _leslie(self) -> "Leslie":
+    def _leslie(self) -> Leslie:
         if self.first_birth is None or self._unseen.any():
             raise InputError(self._lacking())
         calving, settled = births_by_age(self.first_birth, self.chance)
@@ -144,24 +146,34 @@ class LifeCycleDraws:
         lived = (np.cumprod(self.survival, axis=1).mean(axis=0) > _NEGLIGIBLE).sum()
         wanted = max(self._least_last_class, self.marked_from, self._adult_age)
         last = int(min(max(min(OLDEST if self.last_age else steady, lived), wanted), OLDEST))
-        survival, males = (s[:, : last + 1].copy() for s in (self.survival, self.male_survival))
+        survival = self.survival[:, : last + 1].copy()
         calving = calving[:, : last + 1] * self.female_share
         if self.last_age is None:
             calving[:, -1] = settled * self.female_share
         else:  # an open class that does not breed would fill a declining population for ever
-            survival[:, -1] = males[:, -1] = 0
-        growth, structure, generation_time = leslie_long_run(survival, survival * calving)
-        steps = np.cumprod(np.insert(males[:, :-1] / growth[:, None], 0, 1, axis=1), axis=1)
-        steps[:, -1] /= np.maximum(1 - males[:, -1] / growth, 1e-3)
-        per_female = steps.sum(axis=1) * structure[:, 0] * (1 / self.female_share - 1)
-        stages = np.searchsorted([1, self._adult_age], np.arange(last + 1), "right")
-        share = float(np.median(1 / (1 + per_female)))
-        return Leslie(survival, calving, growth, structure, generation_time, stages, share)
+            survival[:, -1] = 0
+        return Leslie.of(survival, calving, self._adult_age)
 
-    def _doubts(self) -> list[str]:
+    @cached_property
+    def _females(self) -> float:
+        """The share of all animals that are female, at the stable ages."""
+        leslie = self._leslie
+        males = self.male_survival[:, : len(leslie.stages)] / leslie.growth[:, None]
+        steps = np.cumprod(np.insert(males[:, :-1], 0, 1, axis=1), axis=1)
+        if self.last_age is None:
+            steps[:, -1] /= np.maximum(1 - males[:, -1], 1e-3)
+        per_female = steps.sum(axis=1) * leslie.structure[:, 0] * (1 / self.female_share - 1)
+        return float(np.median(1 / (1 + per_female)))
+
+    @property
+    def concerns(self) -> tuple[Concern, ...]:
+        """What is to be said against either fit, or against the matrix that joins them."""
+        return ranked(self.rates.concerns, () if self._lacking() else self._own_concerns())
+
+    def _own_concerns(self) -> Iterator[Concern]:
         """What the matrix shows that neither fit could."""
         rows: dict[Any, Any] = self.table().set_index("quantity").to_dict("index")
-        doubts, gap, leslie = [], rows["growth_gap"], self._leslie
+        gap, leslie = rows["growth_gap"], self._leslie
         if gap["lower95"] > 0 or gap["upper95"] < 0:
             cause = (
                 "Newcomers may be immigrants, births may be missed, calves' deaths may be counted "
@@ -170,43 +182,33 @@ class LifeCycleDraws:
                 if gap["median"] < 0
                 else "Calves may die or leave unrecorded, or old females stop calving"
             )
-            doubts.append(
+            yield Concern(
+                "growth_gap",
+                "moderate",
+                ("projection",),
                 f"Survival and births give a growth rate of {rows['growth']['median']:.3f}, but "
-                f"the fit's numbers changed at {rows['fitted_growth']['median']:.3f}. {cause}. "
-                "Project the fit's own rates too, and do not rely on either alone."
+                f"the fit's numbers changed at {rows['fitted_growth']['median']:.3f}. {cause}.",
+                "Project the fit's own rates too, and do not rely on either alone.",
             )
         guessed = np.flatnonzero(self._guessed[: len(leslie.stages)])
         if (share := leslie.structure[:, guessed].sum(axis=1).mean()) > 0.02:
-            doubts.append(
+            yield Concern(
+                "ages_from_prior",
+                "moderate",
+                ("survival", "projection"),
                 f"Survival at {_ages(guessed)} rests mostly on its prior, and those ages hold "
-                f"{percent(share)} of the females. More animals of known birth would mend that."
+                f"{percent(share)} of the females.",
+                "More animals of known birth would mend that.",
             )
-        return doubts
 
     def __repr__(self) -> str:
         lines = [f"Life cycle of females: {len(self.survival):,} draws", source_of(self.rates)]
-        notes = list(self.rates.warnings)
         if lacking := self._lacking():
             lines.append(lacking)
         else:
-            notes += self._doubts()
-            lines += [
-                f"  {label:<24} {text}" for label, text in in_words(self.table().to_dict("records"))
-            ]
-        return describe(lines, None, notes, converged=self.rates.converged)
-
-
-@dataclass(frozen=True, eq=False)
-class Leslie:
-    """Draws x ages, counted just after the births. The last class keeps its survivors."""
-
-    survival: Floats
-    calving: Floats  # the chance that a female who survives the year has a daughter
-    growth: Floats
-    structure: Floats
-    generation_time: Floats
-    stages: NDArray[np.intp]  # of each age: calf, juvenile or adult
-    female_share: float  # of all animals
+            rows = in_words(self.table().to_dict("records"))
+            lines += [f"  {label:<24} {text}" for label, text in rows]
+        return describe(lines, None, sentences(self.concerns), converged=self.rates.converged)
 
 
 def mean_interval(chance: Floats) -> Floats:
@@ -237,7 +239,7 @@ def in_words(rows: list[dict[Any, Any]]) -> list[tuple[str, str]]:
     for row in rows:
         (label, form), note = QUANTITIES[row["quantity"]], SOURCES[row["source"]]
         if row["median"] is not None and not np.isnan(row["median"]):
-            text = "{median:{0}} (95%: {lower95:{0}} to {upper95:{0}})".format(form, **row)
+            text = interval(row, form, named=True)
             said.append((label, f"{text}; {note}" if note else text))
     return said
 

@@ -3,7 +3,6 @@
 Every matrix counts females just after the births, so its first row holds the mother's survival.
 """
 
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from types import MappingProxyType
@@ -12,9 +11,13 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from resight._core.errors import InputError, ModelWarning
+from resight._core.arguments import Floats, number, within
+from resight._core.concerns import Concern, announce
+from resight._core.errors import InputError
+from resight._core.formats import interval
 from resight._core.intervals import estimate
-from resight.demography._numbers import Floats, bisect, within
+from resight.demography._numbers import bisect
+from resight.demography._text import Result
 
 type Maturation = Literal["variable", "exact"] | float
 
@@ -99,8 +102,7 @@ class JuvenileStage:
     rule: Maturation
 
     def __post_init__(self) -> None:
-        if not 1 <= self.years <= 100:
-            raise InputError(f"juvenile_years is {self.years!r}. Give a number from 1 to 100.")
+        number("juvenile_years", self.years, 1, 100)
         _rates("juvenile_variance", self.variance)
         if not isinstance(self.rule, str):
             _rates("maturation", self.rule, 1)
@@ -172,6 +174,23 @@ def leslie_matrix(*, survival: ArrayLike, fecundity: ArrayLike, open_last: bool 
     return matrix
 
 
+@dataclass(frozen=True, eq=False)
+class Leslie:
+    """Draws x ages, counted just after the births. The last class keeps its survivors."""
+
+    survival: Floats
+    calving: Floats  # the chance that a female who survives the year has a daughter
+    stages: NDArray[np.intp]  # of each age: calf, juvenile or adult
+    growth: Floats
+    structure: Floats
+    generation_time: Floats
+
+    @classmethod
+    def of(cls, survival: Floats, calving: Floats, adult_age: int) -> "Leslie":
+        stages = np.searchsorted([1, adult_age], np.arange(survival.shape[1]), "right")
+        return cls(survival, calving, stages, *leslie_long_run(survival, survival * calving))
+
+
 def leslie_long_run(survival: Floats, fecundity: Floats) -> tuple[Floats, Floats, Floats]:
     """Each draw's lambda, stable ages and generation time, from Lotka's equation.
 
@@ -197,7 +216,7 @@ def leslie_long_run(survival: Floats, fecundity: Floats) -> tuple[Floats, Floats
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class MatrixAnalysis:
+class MatrixAnalysis(Result):
     """Long-run properties of projection matrices. Leading axes are those of the draws.
 
     Attributes
@@ -223,6 +242,7 @@ class MatrixAnalysis:
     elasticity: Floats
     generation_time: Floats
     undefined: Mapping[str, int]
+    concerns: tuple[Concern, ...] = ()
 
     def __repr__(self) -> str:
         count, classes = np.size(self.growth), self.stable_structure.shape[-1]
@@ -231,9 +251,9 @@ class MatrixAnalysis:
             ("Growth (lambda)", self.growth, 4),
             ("Generation time (years)", self.generation_time, 1),
         ):
-            median, lower, upper, *_ = (f"{value:.{digits}f}" for value in estimate(draws).values())
-            lines.append(f"{label}: {median}" + (f" (95%: {lower} to {upper})" * (count > 1)))
-        return "\n".join([*lines, *describe_undefined(self)])
+            shown = interval(estimate(draws), f".{digits}f", named=True)
+            lines.append(f"{label}: {shown if count > 1 else shown.split()[0]}")
+        return "\n".join([*lines, *self.warnings])
 
 
 def analyse_matrix(matrix: ArrayLike) -> MatrixAnalysis:
@@ -251,8 +271,7 @@ def analyse_matrix(matrix: ArrayLike) -> MatrixAnalysis:
         If a quantity does not exist for some matrices, such as generation time without births.
     """
     analysis = eigen_analysis(_rates("matrix", matrix))
-    for message in describe_undefined(analysis):
-        warnings.warn(message, ModelWarning, stacklevel=2)
+    announce(analysis.concerns)
     return analysis
 
 
@@ -281,17 +300,11 @@ def eigen_analysis(a: Floats) -> MatrixAnalysis:
         undefined[name] = int(np.isnan(values).reshape(growth.size, -1).any(axis=1).sum())
         if values.ndim:
             values.setflags(write=False)
-    return MatrixAnalysis(**results, undefined=MappingProxyType(undefined))
-
-
-def describe_undefined(analysis: MatrixAnalysis) -> list[str]:
-    """One sentence counting the undefined values, if there are any."""
-    counts = [f"{name} in {count:,}" for name, count in analysis.undefined.items() if count]
-    sentence = (
-        f"Of {np.size(analysis.growth):,} matrices, some have undefined (NaN) values: "
-        f"{', '.join(counts)}. They lack births, or have no single dominant eigenvalue."
-    )
-    return [sentence] if counts else []
+    counts = ", ".join(f"{name} in {count:,}" for name, count in undefined.items() if count)
+    text = f"Of {growth.size:,} matrices, some have undefined (NaN) values: {counts}."
+    cause = "Look for those that lack births, or have no single dominant eigenvalue."
+    found = (Concern("undefined_values", "moderate", ("projection",), text, cause),) * bool(counts)
+    return MatrixAnalysis(**results, undefined=MappingProxyType(undefined), concerns=found)
 
 
 def _dominant(a: Floats) -> tuple[Floats, Floats, NDArray[np.bool_]]:

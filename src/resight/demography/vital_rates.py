@@ -79,6 +79,7 @@ class VitalRates(Judged):
     warnings: tuple[str, ...] = ()
     simulated: bool = False
     concerns: tuple[Concern, ...] = ()
+    _from_fit: bool = False  # which has already set its recruits against what births can supply
 
     def __post_init__(self) -> None:
         given = (self.warnings,) if isinstance(self.warnings, str) else self.warnings

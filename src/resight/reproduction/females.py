@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 
 from resight._core.arguments import whole
 from resight._core.errors import InputError
-from resight._tables.findings import counted, quoted
+from resight._core.formats import counted, quoted
 from resight.histories import Histories
-from resight.histories.data import last_true
+from resight.histories.arrays import last_true
 
 type Flags = NDArray[np.bool_]
 type Indices = NDArray[np.int64]

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
+from resight._core.concerns import Concern
 from resight._core.errors import InputError
 from resight.demography.vital_rates import VitalRates
 from resight.viability.scenarios.settings import Scenario
@@ -62,8 +63,8 @@ def later_window(rates: VitalRates) -> tuple[int | str, int | str]:
     return rates.labels[len(rates.labels) // 2 - 1], rates.labels[-1]
 
 
-def changed_growth(rates: VitalRates) -> list[str]:
-    """A warning if the study's halves differ in growth by more than its years differ by chance.
+def changed_growth(rates: VitalRates) -> list[Concern]:
+    """A concern if the study's halves differ in growth by more than its years differ by chance.
 
     A projection treats all years as alike, so it would average an old rise with a new fall.
     """
@@ -80,11 +81,12 @@ def changed_growth(rates: VitalRates) -> list[str]:
         return []
     before, after = (np.exp(np.median(part.mean(axis=1))) for part in (early, late))
     middle, last = later_window(rates)
-    return [
+    text = (
         f"Growth (lambda) was {before:.3f} up to {middle} and {after:.3f} after it, but this "
-        f"projection treats all years alike. If the later years are the better guide, set the "
-        f"scenario's window to {middle} to {last}."
-    ]
+        "projection treats all years alike."
+    )
+    remedy = f"If the later are the better guide, set the scenario's window to {middle} to {last}."
+    return [Concern("growth_changed", "moderate", ("projection",), text, remedy)]
 
 
 def averaged(rates: VitalRates) -> VitalRates:

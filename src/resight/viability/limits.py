@@ -4,6 +4,7 @@ import copy
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from statistics import NormalDist
 from typing import Any
 
 import numpy as np
@@ -11,9 +12,11 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from resight._core.arguments import within
+from resight._core.concerns import Concern, summarised
 from resight._core.errors import InputError
-from resight._core.formats import percent
+from resight._core.formats import banners, chance, percent, when
 from resight._core.toml import validate
+from resight.demography._text import Result, describe
 from resight.demography.vital_rates import VitalRates
 from resight.viability.scenarios.settings import MOST_ANIMALS, Goal, RemovalRule
 
@@ -23,7 +26,7 @@ _SMALLEST_LIMIT = 0.001
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class PotentialRemoval:
+class PotentialRemoval(Result):
     """Potential Biological Removal (Wade 1998).
 
     Attributes
@@ -32,7 +35,10 @@ class PotentialRemoval:
         Animals of both sexes a year, from all human causes together.
     minimum_abundance, max_growth, recovery_factor
         Nmin, Rmax and Fr.
-    converged, simulated
+    takes, p_takes_exceed
+        The yearly takes, if given, and the chance that they exceed N x Rmax / 2 x Fr at the true
+        abundance N. It is 20% where they equal ``limit``.
+    converged, concerns, simulated
         The diagnosis of the fit behind Nmin, and the nature of its data.
     occasion, group, includes_unmarked
         When and of which animals Nmin is. They are None if abundance was given as plain numbers.
@@ -47,23 +53,37 @@ class PotentialRemoval:
     occasion: int | str | None = None
     group: str | None = None
     includes_unmarked: bool | None = None
+    takes: float | None = None
+    p_takes_exceed: float | None = None
+    concerns: tuple[Concern, ...] = ()
 
     def __repr__(self) -> str:
-        return (
-            f"{_caveats(self.converged, self.simulated)}PBR: {self.limit:.3g} animals a year "
-            f"(Nmin {self.minimum_abundance:,.1f}, Rmax {self.max_growth:g}, "
-            f"Fr {self.recovery_factor:g}){counted_in_words(vars(self))}"
+        lines = banners(converged=self.converged, simulated=self.simulated)
+        lines += [f"{label}: {text}" for label, text in pbr_in_words(vars(self)).items()]
+        return "\n".join(lines + [f"Warning: {c}" for c in self.concerns if c.severity != "note"])
+
+
+def pbr_in_words(removal: Mapping[str, Any]) -> dict[str, str]:
+    """The limit, and any takes beside it, each under its label."""
+    limit = format(removal["limit"], ".3g" if removal["limit"] < 100 else ",.0f")
+    rule = "Nmin {minimum_abundance:,.0f}, Rmax {max_growth:g}, Fr {recovery_factor:g}"
+    basis = f"({rule.format(**removal)}){counted_in_words(removal)}"
+    rows = {"PBR": f"{limit} animals a year in all {basis}"}
+    if (takes := removal.get("takes")) is not None:
+        rows["Takes"] = (
+            f"{takes:,g} a year, {'above' if takes > removal['limit'] else 'within'} PBR; chance "
+            f"that they exceed the limit at the true abundance: {chance(removal['p_takes_exceed'])}"
         )
+    return rows
 
 
 def counted_in_words(removal: Mapping[str, Any]) -> str:
     """What follows a PBR to say whose abundance it rests on, where that is known."""
     if removal.get("group") is None:
         return ""
-    when = removal["occasion"]
-    when = f"in {when}" if str(when).isdecimal() and int(when) >= 1000 else f"at occasion {when}"
     unmarked = "counted" if removal["includes_unmarked"] else "not counted"
-    return f"; Nmin is of the group '{removal['group']}' {when}, with unmarked animals {unmarked}"
+    whose = f"the group '{removal['group']}' {when(removal['occasion'])}"
+    return f"; Nmin is of {whose}, with unmarked animals {unmarked}"
 
 
 def pbr(
@@ -72,6 +92,7 @@ def pbr(
     cv: float | None = None,
     recovery_factor: float = 0.5,
     max_growth: float = 0.04,
+    takes: float | None = None,
 ) -> PotentialRemoval:
     """Potential Biological Removal: Nmin x Rmax / 2 x Fr, in animals of both sexes a year.
 
@@ -86,12 +107,17 @@ def pbr(
         up to 1 if secure.
     max_growth
         Rmax. The default is the one used for cetaceans.
+    takes
+        Animals killed or seriously injured each year, to set against the limit.
     """
-    settings = {"recovery_factor": recovery_factor, "max_growth": max_growth}
+    settings = {"recovery_factor": recovery_factor, "max_growth": max_growth, "takes": takes}
     rule = validate(RemovalRule, settings, "pbr")
     marks: dict[str, Any] = {}
     if isinstance(abundance, VitalRates):
         marks = {name: getattr(abundance, name) for name in ("converged", "simulated", "group")}
+        marks["concerns"] = tuple(
+            c for c in abundance.concerns if {"data", "abundance"} & set(c.affects)
+        )
         marks |= {"occasion": abundance.start, "includes_unmarked": abundance.group == "total"}
         abundance = abundance.abundance
     draws = within("abundance", abundance, 0)
@@ -102,29 +128,35 @@ def pbr(
             f"PBR needs the uncertainty of abundance, but every value is {draws.flat[0]:g}. "
             "Give posterior draws, or call pbr with the estimate and its cv."
         )
+    share = rule.max_growth / 2 * rule.recovery_factor
+    bearing = (rule.takes or 0) / share  # the least abundance that could bear the takes
     if cv is None:
-        minimum = float(np.percentile(draws, 20))
+        minimum, too_few = float(np.percentile(draws, 20)), float(np.mean(draws < bearing))
     elif np.ptp(draws) == 0:
         spread = math.sqrt(math.log1p(float(within("cv", cv, 0, 10)) ** 2))
         minimum = float(draws.flat[0]) / math.exp(_Z_80 * spread)
+        gap = math.log(max(bearing, 1e-300)) - math.log(max(draws.flat[0], 1e-300))
+        too_few = NormalDist(0, spread).cdf(gap) if spread else float(gap > 0)
     else:
         raise InputError("Draws of abundance already carry its uncertainty. Leave out cv.")
     return PotentialRemoval(
         limit=minimum * rule.max_growth / 2 * rule.recovery_factor,
         minimum_abundance=minimum,
+        p_takes_exceed=None if takes is None else too_few,
         **rule.model_dump(),
         **marks,
     )
 
 
-def scenario_pbr(rates: VitalRates, rule: RemovalRule, marked_share: float) -> PotentialRemoval:
+def scenario_pbr(rates: VitalRates, rule: RemovalRule, marked_share: float) -> dict[str, Any]:
     """PBR of the fit's animals, with the unmarked ones that a scenario adds to them."""
     found = pbr(replace(rates, abundance=rates.abundance / marked_share), **dict(rule))
-    return replace(found, includes_unmarked=True) if marked_share < 1 else found
+    plain = {name: value for name, value in vars(found).items() if name != "concerns"}
+    return plain | {"includes_unmarked": found.includes_unmarked or marked_share < 1}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class BycatchLimit:
+class BycatchLimit(Result):
     """The largest additional yearly bycatch at which a scenario still meets its goal.
 
     Attributes
@@ -133,7 +165,7 @@ class BycatchLimit:
         The name of the scenario.
     converged, simulated
         The diagnosis of the fit behind it, and the nature of its data.
-    warnings
+    concerns
         Those that `project` gives for the same scenario.
     """
 
@@ -141,7 +173,7 @@ class BycatchLimit:
     converged: bool
     simulated: bool
     _found: dict[str, Any]
-    warnings: tuple[str, ...] = ()
+    concerns: tuple[Concern, ...] = ()
 
     @property
     def limit(self) -> float | None:
@@ -151,7 +183,7 @@ class BycatchLimit:
     def summary(self) -> dict[str, Any]:
         """``limit``, its ``mc_error``, the ``goal`` and the ``curve`` of `table`."""
         marks = {"converged": self.converged, "simulated": self.simulated}
-        return marks | copy.deepcopy(self._found) | {"warnings": list(self.warnings)}
+        return marks | copy.deepcopy(self._found) | summarised(self.concerns)
 
     def table(self) -> pd.DataFrame:
         """The chances of the goal, of decline and of quasi-extinction at each level of bycatch."""
@@ -159,14 +191,13 @@ class BycatchLimit:
 
     def __repr__(self) -> str:
         goal = self._found["goal"]
-        return (
-            f"{_caveats(self.converged, self.simulated)}Bycatch limit: "
-            f"{limit_in_words(self._found)}\n"
+        lines = [
+            *banners(simulated=self.simulated),
+            f"Bycatch limit: {limit_in_words(self._found)}",
             f"Goal ({self.name}): at least {goal['ratio']:g} x the start after {goal['years']} "
-            f"years, in {percent(goal['probability'])} of runs\n"
-            + self.table().to_string(index=False, float_format="{:.3f}".format)
-            + "".join(f"\nWarning: {warning}" for warning in self.warnings)
-        )
+            f"years, in {percent(goal['probability'])} of runs",
+        ]
+        return describe(lines, self.table(), self.warnings, converged=self.converged)
 
 
 def limit_in_words(found: Mapping[str, Any]) -> str:
@@ -224,7 +255,3 @@ def _two_digits(number: float) -> float:
         return 0.0
     places = 1 - math.floor(math.log10(number))
     return float(f"{math.floor(number * 10**places + 1e-9)}e{-places}")
-
-
-def _caveats(converged: bool, simulated: bool) -> str:
-    return "NOT CONVERGED. " * (not converged) + "SIMULATED DATA. " * simulated

@@ -9,18 +9,20 @@ import numpy as np
 import pandas as pd
 
 from resight._core.arguments import Floats
+from resight._core.concerns import Concern, Judged, summarised
 from resight._core.errors import InputError
-from resight.viability.display import side_by_side
+from resight.viability.display import concerns_of, side_by_side
 from resight.viability.limits import BycatchLimit
 
-# 2 added the IUCN criteria, the later years, and what PBR counts; 3 is 2 with a life cycle.
-_FORMATS = (1, 2, 3)
+# 2 added the IUCN criteria, the later years, and what PBR counts; 3 is 2 with a life cycle;
+# 4 added concerns, the outlook and what was asked for, and its intervals are percentiles.
+_FORMATS = (1, 2, 3, 4)
 _SAVED_RUNS = 4000
 _EXAMPLES = 50
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Projection:
+class Projection(Judged):
     """A population's possible futures under one scenario. `project` makes it.
 
     Attributes
@@ -59,8 +61,13 @@ class Projection:
         return self._summary["simulated"]
 
     @property
+    def concerns(self) -> tuple[Concern, ...]:
+        """What is to be said against the projection and the fits behind it, the worst first."""
+        return concerns_of(self._summary)
+
+    @property
     def warnings(self) -> tuple[str, ...]:
-        """Doubts about the projection and the fits behind it."""
+        """The concerns as sentences."""
         return tuple(self._summary["warnings"])
 
     @property
@@ -68,7 +75,7 @@ class Projection:
         """The largest bycatch that meets the goal, if the scenario asked for it."""
         found = self._summary["bycatch_limit"]
         return found and BycatchLimit(
-            self.name, self.converged, self.simulated, found, self.warnings
+            self.name, self.converged, self.simulated, found, self.concerns
         )
 
     def summary(self) -> dict[str, Any]:
@@ -78,23 +85,25 @@ class Projection:
         ``p_decline_80``, ``p_goal`` and ``p_quasi_extinction``. ``mc_error`` has the Monte Carlo
         error of each, and of ``r_mean``. ``iucn`` has criteria A3, D and E, and ``later_years`` is
         None or the summary of `later_years`. The projection of a life cycle adds ``life_cycle``,
-        with the rates in its matrix.
+        with the rates in its matrix. ``outlook`` is the state ten years on, and ``asked`` says
+        whether the scenario's ``years``, ``goal`` and ``red_list`` were asked for, or are defaults.
         """
-        return copy.deepcopy(self._summary)
+        return summarised(self.concerns) | copy.deepcopy(self._summary)
 
     def table(self) -> pd.DataFrame:
         """Animals of both sexes and the risk of quasi-extinction, one row a year.
 
-        Intervals are highest-density. Models with stages or ages add the same summary of females,
+        Intervals are percentiles. Models with stages or ages add the same summary of females,
         and, when they start from a fit, of the marked animals that it counts.
         """
         return self._table.copy()
 
     def to_dict(self) -> dict[str, Any]:
         """A form for JSON, with the summary, the table, 50 trajectories and 4,000 ``r``."""
+        added = {2: "iucn", 3: "life_cycle", 4: "concerns"}
         return {
-            "format": 1 + ("iucn" in self._summary) + ("life_cycle" in self._summary),
-            "summary": self.summary(),
+            "format": max([1, *(k for k, key in added.items() if key in self._summary)]),
+            "summary": copy.deepcopy(self._summary),
             "table": self._table.to_dict("list"),
             "r": self.r[:_SAVED_RUNS].round(6).tolist(),
             "trajectories": self.trajectories[:_EXAMPLES].round(3).tolist(),

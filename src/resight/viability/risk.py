@@ -6,10 +6,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from resight._core.arguments import Floats
+from resight._core.intervals import estimate
 from resight.viability.scenarios.settings import Scenario
 
 _BATCHES = 40
 FALLS = (80, 50, 30)
+OUTLOOK_YEARS = 10
 
 
 def quasi_extinct(animals: Floats, scenario: Scenario) -> NDArray[np.bool_]:
@@ -36,6 +38,18 @@ def outcomes(animals: Floats, scenario: Scenario) -> dict[str, NDArray[np.bool_]
         **{f"p_decline_{fall}": fell_by(animals, fall) for fall in FALLS},
         "p_goal": ratio >= scenario.goal.ratio,
         "p_quasi_extinction": quasi_extinct(animals, scenario)[:, -1],
+    }
+
+
+def outlook(animals: Floats) -> dict[str, Any]:
+    """The state ten years on, or at the end of shorter runs."""
+    near = animals[:, : OUTLOOK_YEARS + 1]
+    ratio = _ratio(near)
+    return {
+        "years": near.shape[1] - 1,
+        "animals": estimate(near[:, -1], percentiles=True),
+        "change": estimate(ratio - 1, percentiles=True),
+        "p_decline": float(np.mean(ratio < 1)),
     }
 
 

@@ -1,24 +1,30 @@
 """Projecting a population, and searching for the bycatch that it can bear."""
 
 import warnings
-from dataclasses import asdict
+from dataclasses import replace
 from functools import cache
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from resight._core.errors import ConvergenceWarning, ModelWarning
-from resight._core.formats import percent
+from resight._core.concerns import NOT_CONVERGED, Concern, announce, ranked, summarised
+from resight._core.formats import is_year, percent
 from resight._core.intervals import summarise
 from resight.demography.cycle import LifeCycleDraws
 from resight.demography.siler.draws import SilerDraws
 from resight.viability import iucn
 from resight.viability.draws import changed_growth, later_window, means
 from resight.viability.limits import BycatchLimit, scenario_pbr, search_bycatch
-from resight.viability.models.dynamics import Trajectories, simulate
+from resight.viability.models.dynamics import FEW_RUNS, Trajectories, in_runs, simulate
 from resight.viability.projection import Projection
-from resight.viability.risk import monte_carlo_error, outcomes, quasi_extinct
+from resight.viability.risk import (
+    OUTLOOK_YEARS,
+    monte_carlo_error,
+    outcomes,
+    outlook,
+    quasi_extinct,
+)
 from resight.viability.scenarios.settings import Removal, Selection
 from resight.viability.setup import ScenarioLike, Setup, Source, prepare
 
@@ -45,7 +51,8 @@ def project(
         A `Scenario`, a dict of its settings, or the path or shipped name of a file with one
         scenario. By default the rates carry on unchanged, in a population without structure.
     years, runs
-        Replace the scenario's, which are 60 and 10,000 unless it says otherwise. The IUCN criteria
+        Replace the scenario's, which are 60 and 10,000 unless it says otherwise. With neither
+        a scenario nor ``years``, the result prints its first ten years alone. The IUCN criteria
         have their own spans, for which 4,000 runs go on to 100 years.
     seed
         The same seed gives the same result. A fresh one is recorded in the summary.
@@ -63,18 +70,16 @@ def project(
     >>> risk.summary()["p_decline"]
     """
     setup = prepare(rates, scenario, seed, years=years, runs=runs)
-    projection, doubts = _run(setup, _later_years(setup, rates))
-    _warn(setup, doubts)
+    projection = _run(setup, _later_years(setup, rates))
+    announce(_news(projection.concerns, setup))
     return projection
 
 
-def _run(setup: Setup, later: Projection | None = None) -> tuple[Projection, list[str]]:
+def _run(setup: Setup, later: Projection | None = None) -> Projection:
     trajectories = simulate(setup.population, setup.scenario, setup.seed, least_years=iucn.LONGEST)
-    doubts = _doubts(setup, trajectories)
     table = _table(setup, trajectories)
-    summary = _summary(setup, trajectories, table, doubts)
-    summary["later_years"] = later and later.summary()
-    return Projection(setup.population.r, trajectories.animals, summary, table, later), doubts
+    summary = _summary(setup, trajectories, table) | {"later_years": later and later.summary()}
+    return Projection(setup.population.r, trajectories.animals, summary, table, later)
 
 
 def _later_years(setup: Setup, source: Source) -> Projection | None:
@@ -92,7 +97,8 @@ def _later_years(setup: Setup, source: Source) -> Projection | None:
         later = prepare(
             source, setup.scenario, setup.seed, name=name, description=about, window=window
         )
-    return None if np.array_equal(later.population.r, setup.population.r) else _run(later)[0]
+    same = np.array_equal(later.population.r, setup.population.r)
+    return None if same else _run(replace(later, asked=setup.asked))
 
 
 def bycatch_limit(
@@ -110,11 +116,10 @@ def bycatch_limit(
     removals and of the deaths that estimated survival already includes.
     """
     setup = prepare(rates, scenario, seed, years=years, runs=runs)
-    doubts = _doubts(setup, simulate(setup.population, setup.scenario, setup.seed))
-    _warn(setup, doubts)
-    said = tuple(dict.fromkeys([*setup.warnings, *doubts]))
+    concerns = _concerns(setup, simulate(setup.population, setup.scenario, setup.seed))
+    announce(_news(concerns, setup))
     simulated = bool(setup.rates and setup.rates.simulated)
-    return BycatchLimit(setup.scenario.name, setup.converged, simulated, _search(setup), said)
+    return BycatchLimit(setup.scenario.name, setup.converged, simulated, _search(setup), concerns)
 
 
 def _search(setup: Setup) -> dict[str, Any]:
@@ -137,59 +142,71 @@ def _search(setup: Setup) -> dict[str, Any]:
     return {**found, "seed": setup.seed}
 
 
-def _warn(setup: Setup, doubts: list[str]) -> None:
-    if not setup.converged:
-        message = "The fit behind this projection did not converge. Do not rely on it."
-        warnings.warn(message, ConvergenceWarning, stacklevel=3)
-    for doubt in doubts:
-        warnings.warn(doubt, ModelWarning, stacklevel=3)
+def _news(concerns: tuple[Concern, ...], setup: Setup) -> list[Concern]:
+    """Those to warn of. The fits have warned of their own, but a failure bears repeating."""
+    old = {concern.code for concern in setup.concerns} - {NOT_CONVERGED}
+    return [concern for concern in concerns if concern.code not in old]
 
 
-def _doubts(setup: Setup, trajectories: Trajectories) -> list[str]:
-    scenario, start = setup.scenario, trajectories.animals[:, 0]
-    doubts = list(setup.population.warnings)
+def _concerns(setup: Setup, runs: Trajectories) -> tuple[Concern, ...]:
+    """Those of the fits, of the model, and of the runs as far as they are shown."""
+    scenario, rates, start = setup.scenario, setup.rates, runs.animals[:, 0]
+    marked, draws = setup.population.marked, len(rates.survival) if rates else _FEW_DRAWS
+    found = [*setup.population.concerns, *(changed_growth(rates) if rates else ())]
+
+    def add(code: str, text: str, remedy: str = "") -> None:
+        found.append(Concern(code, "moderate", ("projection",), text, remedy))
+
     if scenario.variation.redraw_yearly:
-        doubts.append(
-            "Uncertain rates are redrawn every year, which averages their uncertainty away and "
-            "understates it. Use this to compare with published results, not for decisions."
+        add(
+            "redrawn_yearly",
+            "Uncertain rates are redrawn every year, which averages their uncertainty away.",
+            "Use this to compare with published results, not for decisions.",
         )
-    if setup.rates and (draws := len(setup.rates.survival)) < _FEW_DRAWS:
-        doubts.append(f"With only {draws} draw(s) of the rates, their uncertainty is barely shown.")
-    doubts += changed_growth(setup.rates) if setup.rates else []
-    marked = setup.population.marked
-    if setup.rates and setup.rates.group == "total" and marked is not None and not marked.all():
-        doubts.append(
-            "Young animals are added to the group 'total'. If its marked share already counted "
-            "them, they are counted twice: mark every stage, or set marked_from = 0."
+    if draws < _FEW_DRAWS:
+        add("few_draws", f"With only {draws} draw(s), the rates' uncertainty is barely shown.")
+    if rates and rates.group == "total" and marked is not None and not marked.all():
+        add(
+            "young_counted_twice",
+            "Young animals are added to the group 'total', and so counted twice if its marked "
+            "share already counted them.",
+            "If it did, mark every stage, or set marked_from = 0.",
         )
-    if share := np.mean(start == 0):
-        doubts.append(f"{percent(share)} of runs start with no animals, and count as lost.")
-    if (share := np.mean(start <= scenario.quasi_extinction)) > 0.05:
-        doubts.append(
-            f"{percent(share)} of runs start at or below the quasi-extinction threshold of "
-            f"{scenario.quasi_extinction:g} animals. Set quasi_extinction to suit this population."
+    found += in_runs(
+        "empty_start",
+        np.mean(start == 0),
+        "there are no animals at the start, which counts as their loss.",
+    )
+    if setup.asked["years"] and (share := np.mean(start <= scenario.quasi_extinction)) > FEW_RUNS:
+        found += in_runs(
+            "starts_quasi_extinct",
+            share,
+            f"the start is at or below the quasi-extinction threshold of "
+            f"{scenario.quasi_extinction:g} animals.",
+            "Set quasi_extinction to suit this population.",
         )
-    if scenario.ceiling and (share := np.mean(start * scenario.goal.ratio > scenario.ceiling)):
-        doubts.append(
-            f"In {percent(share)} of runs the ceiling of {scenario.ceiling:g} animals lies below "
-            "the goal, which they therefore cannot reach."
+    if setup.asked["goal"] and scenario.ceiling:
+        found += in_runs(
+            "goal_above_ceiling",
+            np.mean(start * scenario.goal.ratio > scenario.ceiling),
+            f"the ceiling of {scenario.ceiling:g} animals puts the goal out of reach.",
         )
-    if (share := trajectories.runaway.mean()) > 0:
-        doubts.append(
-            f"{percent(share)} of runs grew past 500 million animals and were held there. "
-            "Set a ceiling, or project fewer years."
-        )
-    return doubts
+    found += in_runs(
+        "runaway_growth",
+        np.mean(runs.held_from <= (scenario.years if setup.asked["years"] else OUTLOOK_YEARS)),
+        "numbers grew past 500 million, and were held there.",
+        "Set a ceiling, or project fewer years.",
+    )
+    return ranked(setup.concerns, found)
 
 
 def _start_year(setup: Setup) -> int | None:
-    start = str(setup.rates.start) if setup.rates else ""
-    return int(start) if start.isdecimal() and 1000 <= int(start) <= 3000 else None
+    return int(setup.rates.start) if setup.rates and is_year(setup.rates.start) else None
 
 
 def _table(setup: Setup, trajectories: Trajectories) -> pd.DataFrame:
     scenario = setup.scenario
-    animals = summarise(trajectories.animals)
+    animals = summarise(trajectories.animals, percentiles=True)
     lost = quasi_extinct(trajectories.animals, scenario)
     columns = {
         "scenario": scenario.name,
@@ -202,7 +219,7 @@ def _table(setup: Setup, trajectories: Trajectories) -> pd.DataFrame:
         females = setup.population.female_share
         columns |= {f"females_{name}": values * females for name, values in animals.items()}
     if trajectories.marked is not None:
-        marked = summarise(trajectories.marked * scenario.marked_share)
+        marked = summarise(trajectories.marked * scenario.marked_share, percentiles=True)
         columns |= {f"marked_{name}": values for name, values in marked.items()}
     return pd.DataFrame(columns).assign(
         survival_type="apparent" if _apparent(setup) else "as given",
@@ -211,20 +228,17 @@ def _table(setup: Setup, trajectories: Trajectories) -> pd.DataFrame:
     )
 
 
-def _summary(
-    setup: Setup, trajectories: Trajectories, table: pd.DataFrame, doubts: list[str]
-) -> dict[str, Any]:
+def _summary(setup: Setup, trajectories: Trajectories, table: pd.DataFrame) -> dict[str, Any]:
     scenario, population, rates = setup.scenario, setup.population, setup.rates
     events = outcomes(trajectories.animals, scenario)
     risks = {name: float(happened.mean()) for name, happened in events.items()}
     ends = table[["median", "lower95", "upper95", "lower75", "upper75"]].iloc[[0, -1]]
     initial, final = ends.to_dict("records")
     lower, upper = np.percentile(population.r, [2.5, 97.5]).tolist()
-    removal = None
-    if scenario.pbr and rates:
-        removal = asdict(scenario_pbr(rates, scenario.pbr, scenario.marked_share))
+    removal = scenario.pbr and rates and scenario_pbr(rates, scenario.pbr, scenario.marked_share)
     elasticities = population.elasticities()
     criteria = iucn.assess(setup, trajectories, elasticities)
+    on_red_list = iucn.concerns(criteria, shown=setup.asked["red_list"])
     return {
         "name": scenario.name,
         "description": scenario.description,
@@ -259,7 +273,9 @@ def _summary(
         "adjusted": population.adjusted,
         "pbr": removal,
         "bycatch_limit": _search(setup) if scenario.bycatch_limit else None,
-        "warnings": list(dict.fromkeys([*setup.warnings, *doubts])),
+        "outlook": outlook(trajectories.animals),
+        "asked": setup.asked,
+        **summarised([*_concerns(setup, trajectories), *on_red_list]),
         "assumptions": _assumptions(setup),
         "scenario": scenario.model_dump(mode="json", exclude_none=True),
     }

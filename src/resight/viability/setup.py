@@ -8,18 +8,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from resight._core.concerns import NOT_CONVERGED, Concern, from_sentences, ranked
 from resight._core.errors import InputError
 from resight._core.files import PathLike
 from resight._core.seeds import resolve_seed
 from resight._core.toml import validate
 from resight.demography.cycle import LifeCycleDraws
 from resight.demography.siler.draws import SilerDraws
-from resight.demography.vital_rates import VitalRates
+from resight.demography.vital_rates import UNCONVERGED, VitalRates
 from resight.viability.draws import averaged, deal, select
-from resight.viability.models.ages import age_population
+from resight.viability.models.ages import age_population, mortality_curve
 from resight.viability.models.cycle import cycle_population, within
 from resight.viability.models.dynamics import Chance, Population
-from resight.viability.models.mortality import mortality_curve
 from resight.viability.models.stages import stage_population
 from resight.viability.models.unstructured import unstructured_population
 from resight.viability.scenarios.files import read_scenarios
@@ -28,18 +28,34 @@ from resight.viability.scenarios.settings import Scenario, needs_rates
 type Source = VitalRates | SilerDraws | LifeCycleDraws | None
 type ScenarioLike = Scenario | Mapping[str, Any] | PathLike | None
 
+# Settings that choose the rates or label the result. Any other makes a scenario of the user's own.
+_PLAIN = {"name", "description", "years", "runs", "group", "window", "marked_share", "pbr"}
+_FIT_UNUSED = Concern(
+    "fit_unused",
+    "note",
+    ("projection",),
+    "This scenario states all its own rates, so it uses nothing from the fit.",
+)
+
 
 @dataclass(frozen=True, kw_only=True)
 class Setup:
-    """Everything a projection needs. ``draw`` is the posterior draw behind each run."""
+    """Everything a projection needs. ``draw`` is the posterior draw behind each run.
+
+    ``concerns`` are those of what it was made from, and ``asked`` says which results to show.
+    """
 
     scenario: Scenario
     seed: int
     rates: VitalRates | None
     population: Population
     draw: NDArray[np.intp]
-    converged: bool
-    warnings: tuple[str, ...]
+    concerns: tuple[Concern, ...]
+    asked: dict[str, bool]
+
+    @property
+    def converged(self) -> bool:
+        return all(concern.code != NOT_CONVERGED for concern in self.concerns)
 
 
 def resolve(scenario: ScenarioLike, **changes: Any) -> Scenario:
@@ -54,6 +70,8 @@ def resolve(scenario: ScenarioLike, **changes: Any) -> Scenario:
         scenario = found[0]
     if not isinstance(scenario, Scenario | Mapping | None):
         raise InputError(f"scenario is a {type(scenario).__name__}. Give one Scenario, or a file.")
+    if isinstance(scenario, Scenario):
+        scenario = {key: getattr(scenario, key) for key in scenario.model_fields_set}
     changed = {key: value for key, value in changes.items() if value is not None}
     return validate(Scenario, dict(scenario or {}) | changed, "Scenario")
 
@@ -70,10 +88,11 @@ def prepare(source: Source, scenario: ScenarioLike, seed: int | None, **changes:
     rates = source.rates if isinstance(source, SilerDraws | LifeCycleDraws) else source
     if cycle and isinstance(scenario, Mapping) and not {"stages", "ages"} & set(scenario):
         scenario = {"life_cycle": {}, **scenario}  # so that its removals may name stages
-    settings = _beside_cycle(resolve(scenario, **changes), cycle)
+    given = resolve(scenario, **changes)
+    settings = _beside_cycle(given, cycle)
     if curve:
         settings = _beside_curve(settings, curve)
-    rates, warnings = _rates_for(settings, rates, curve)
+    offered, rates = rates, _rates_for(settings, rates, curve)
     seed = resolve_seed(seed)
     if settings.ages and not curve:
         curve = mortality_curve(settings.ages, rates, seed)
@@ -93,16 +112,33 @@ def prepare(source: Source, scenario: ScenarioLike, seed: int | None, **changes:
     else:
         assert used, "_rates_for refuses an unstructured scenario without rates"
         population = unstructured_population(settings, used, draw, chance)
-    behind = [result for result in (rates, curve) if result]
     return Setup(
         scenario=settings,
         seed=seed,
         rates=rates,
         population=population,
         draw=draw,
-        converged=all(result.converged for result in behind),
-        warnings=(*(text for result in behind for text in result.warnings), *warnings),
+        concerns=ranked(
+            rates.concerns if rates else [_FIT_UNUSED] * bool(offered),
+            from_sentences(
+                [w for w in curve.warnings if not rates or w not in rates.warnings], "projection"
+            )
+            if curve
+            else (),
+            [UNCONVERGED] * bool(curve and not curve.converged and (not rates or rates.converged)),
+        ),
+        asked=_asked(given),
     )
+
+
+def _asked(scenario: Scenario) -> dict[str, bool]:
+    """Defaults are no request for a figure 60 years on, a goal or a Red List category."""
+    stated = scenario.model_fields_set
+    return {
+        "years": bool(stated - (_PLAIN - {"years"})),
+        "goal": "goal" in stated or scenario.bycatch_limit is not None,
+        "red_list": bool(stated - _PLAIN),
+    }
 
 
 def _beside_cycle(scenario: Scenario, cycle: LifeCycleDraws | None) -> Scenario:
@@ -138,8 +174,8 @@ def _beside_curve(scenario: Scenario, curve: SilerDraws) -> Scenario:
 
 def _rates_for(
     scenario: Scenario, rates: VitalRates | None, curve: SilerDraws | None
-) -> tuple[VitalRates | None, list[str]]:
-    """The rates that the scenario uses, if any, and a warning if it ignores those given."""
+) -> VitalRates | None:
+    """The rates that the scenario uses, if any."""
     needed = needs_rates(scenario, curve_given=curve is not None)
     if rates is None:
         if needed:
@@ -147,7 +183,7 @@ def _rates_for(
                 f"Scenario {scenario.name!r} takes rates from a fit, and none is given. Give one, "
                 "or state every rate and initial_females under [stages] or [ages]."
             )
-        return None, []
+        return None
     if needed or curve or (scenario.ages and scenario.ages.file and scenario.ages.r is None):
-        return select(rates, scenario), []
-    return None, ["This scenario states all its own rates, so it uses nothing from the fit."]
+        return select(rates, scenario)
+    return None

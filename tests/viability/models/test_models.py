@@ -7,10 +7,18 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from resight import InputError, ModelWarning, demography, project
+from resight import InputError, demography, project
 from resight.demography import analyse_matrix, leslie_matrix, stage_matrix
 from resight.viability import read_scenarios
-from tests.viability.builders import CURVE, NO_CHANCE, PATOS, YOUNG, posterior, rates_of
+from tests.viability.builders import (
+    CURVE,
+    NO_CHANCE,
+    PATOS,
+    YOUNG,
+    posterior,
+    raises_concern,
+    rates_of,
+)
 
 MODELS = {"unstructured": {}, "stages": {"stages": YOUNG}, "ages": {"ages": {}}}
 GIVEN_AGES = {"siler": CURVE, "birth_probability": 0.56, "initial_females": 100}
@@ -166,14 +174,21 @@ def test_unmarked_animals_are_added_to_those_the_fit_counts(model):
 def test_draws_out_of_range_are_kept_at_the_bound_and_counted(model, too_fast, too_slow):
     survival = np.repeat([[0.94, 0.94], [0.94, 0.94], [0.99, 0.5]], [100, 60, 40], axis=0)
     rates = rates_of(survival, np.repeat([0.06, 0.3, 0], [100, 60, 40])[:, None])
-    with pytest.warns(ModelWarning) as caught:
+    with raises_concern("births_at_maximum", "births_at_minimum"):
         result = project(rates, scenario=model, runs=200, seed=1)
     adjusted = result.summary()["adjusted"]
     assert (adjusted[too_fast], adjusted[too_slow]) == (0.3, 0.2)
-    assert "30% of runs" in str(caught[0].message)
-    assert "immigration" in str(result)
     assert len(result.r) == 200
     assert result.r.max() < np.log(1.1)
+
+
+def test_a_projection_by_age_has_the_good_and_bad_years_of_the_fit():
+    rates = rates_of([0.98, 0.88], [0.08, 0.06])
+    settings = {"ages": {}, "variation": {"demographic": False}, "years": 1}
+    runs = project(rates, scenario=settings, runs=400, seed=1).trajectories
+    growth = np.unique((runs[:, 1] / runs[:, 0]).round(9))
+    assert growth == pytest.approx([0.94, 1.06], abs=0.015)
+    assert growth.mean() == pytest.approx(rates.growth[0], abs=0.002)
 
 
 def test_siler_draws_are_one_call_and_match_the_scenario_setting():

@@ -6,7 +6,7 @@ import pytest
 
 from resight import VitalRates, project
 from resight.viability.draws import changed_growth
-from tests.viability.builders import rates_of
+from tests.viability.builders import codes, raises_concern, rates_of
 
 
 @pytest.mark.parametrize(("recruitment", "warned"), [(0.05, False), (0.2, True)])
@@ -14,15 +14,15 @@ def test_growth_that_births_cannot_supply_is_flagged(recruitment, warned):
     draws = pd.DataFrame({"survival": [0.94] * 20, "recruitment": recruitment, "abundance": 100})
     with warnings.catch_warnings(action="ignore"):
         risk = project(VitalRates.from_table(draws), years=5, runs=100, seed=1)
-    assert any("births can supply" in warning for warning in risk.warnings) == warned
+    assert ("growing_catalogue" in codes(risk)) == warned
 
 
 def test_a_rise_followed_by_a_fall_is_flagged_until_a_window_is_chosen():
     noise = np.random.default_rng(0).normal(0, 0.005, (200, 12))
     rates = rates_of(0.95, np.repeat([0.08, 0.03], 6) + noise)
-    with pytest.warns(UserWarning, match="1.030 up to 2003 and 0.980 after.*2003 to 2009"):
+    with raises_concern("growth_changed"):
         project(rates, years=5, runs=100, seed=1)
-    assert not project(rates, scenario={"window": [2003, 2009]}, runs=100, seed=1).warnings
+    assert project(rates, scenario={"window": [2003, 2009]}, runs=100, seed=1).verdict == "sound"
 
 
 def test_years_that_differ_by_chance_alone_are_flagged_one_time_in_twenty():

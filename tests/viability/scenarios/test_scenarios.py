@@ -18,6 +18,11 @@ def read(tmp_path):
     return read
 
 
+def test_format_3_stays_readable():
+    (scenario,) = read_scenarios(Path(__file__).parents[1] / "scenario-format-3.toml")
+    assert (scenario.pbr.recovery_factor, scenario.pbr.takes) == (0.1, 2.5)
+
+
 def test_format_1_stays_readable():
     by_stage, by_age = read_scenarios(Path(__file__).parents[1] / "scenario-format-1.toml")
     assert (by_stage.goal.ratio, by_stage.goal.probability, by_age.goal.ratio) == (0.5, 0.6, 0.9)
@@ -71,7 +76,7 @@ def test_an_ages_file_is_found_beside_the_scenario_and_checked_at_once(read, tmp
         ("years = 0", "'years' is 0"),
         ("years = ", "not valid TOML"),
         ("ceiling = nan", "'ceiling' is nan"),
-        ("format = 3", "format 3"),
+        ("format = 4", "format 4"),
         ("scenario = 3", "not a table"),
         ("[[scenarios]]", r"Did you mean \[\[scenario\]\]"),
         ("name = 'a'\n[[scenario]]\n[[scenario]]", "2 scenarios are called 'a'"),

@@ -1,5 +1,9 @@
-"""One class for each year of age (Stolen & Barlow 2003): from Siler curve to Leslie matrix."""
+"""One class for each year of age (Stolen & Barlow 2003): from Siler curve to Leslie matrix.
 
+Only fitting a file of ages needs PyMC, which ``demography`` imports when it is asked to sample.
+"""
+
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -7,22 +11,26 @@ from numpy.typing import NDArray
 
 from resight import demography
 from resight._core.arguments import Floats
+from resight._core.concerns import Concern
 from resight._core.errors import InputError
 from resight._core.formats import percent
 from resight.demography.births import SLOWEST_GROWTH
-from resight.demography.matrices import leslie_long_run
+from resight.demography.matrices import Leslie
 from resight.demography.siler.draws import SilerDraws
+from resight.demography.siler.formulas import LAST_AGE, Siler
 from resight.demography.vital_rates import VitalRates
 from resight.viability.models.dynamics import (
     Chance,
-    Counts,
     Population,
-    Year,
-    elasticity_rows,
+    in_runs,
     scale_to_marked,
     starting_counts,
 )
+from resight.viability.models.leslie import leslie_population
+from resight.viability.scenarios.files import ages_in_file
 from resight.viability.scenarios.settings import Ages, Scenario
+
+_FILE_SETTINGS = {"file", "sex", "min_age", "r", "last_age"}
 
 
 def age_population(
@@ -54,82 +62,67 @@ def age_population(
     fecundity = demography.fecundities(qx, birth_probability, **options)
     survival = 1 - qx
     survival[:, -1] *= curve.open_ended
-    growth, structure, generation_time = leslie_long_run(survival, fecundity)
-    surviving = survival[draw].T.copy()
-    calving = (fecundity / np.where(survival > 0, survival, 1))[draw].T.copy()
-    mothers = slice(ages.first_birth - 1, None)
+    leslie = Leslie.of(survival, fecundity / np.where(survival > 0, survival, 1), ages.first_birth)
+    study = rates if scenario.variation.environmental else None
 
-    def step(counts: Counts, year: Year) -> Counts:
-        runs = counts.shape[1]
-        return a_year_older(counts, surviving[:, :runs], calving[mothers, :runs], year)
+    def births(interval: NDArray[np.int64], _: np.random.Generator) -> Floats:
+        """Births that are solved from the fit rise and fall with its recruitment."""
+        assert study
+        runs = draw[: len(interval)]
+        usual = study.recruitment.mean(axis=1)[runs]
+        return (study.recruitment[runs, interval] + 1e-12) / (usual + 1e-12)
 
     marked = np.arange(curve.last_age + 1) >= ages.marked_from
     if ages.initial_females or rates is None:
-        start = structure[draw].T * (ages.initial_females or 0)
+        start = leslie.structure[draw].T * (ages.initial_females or 0)
     else:
         females = rates.abundance[draw] * ages.female_share / scenario.marked_share
-        start = scale_to_marked(structure[draw].T, marked, females)
+        start = scale_to_marked(leslie.structure[draw].T, marked, females)
 
-    return Population(
+    return leslie_population(
+        leslie,
+        draw,
+        study,
+        births if ages.birth_probability is None else None,
         model="ages",
         start=starting_counts(start, chance, nearest=ages.initial_females is not None),
-        step=step,
-        r=np.log(growth)[draw],
         female_share=ages.female_share,
         marked=None if ages.initial_females else marked,
-        mature=np.arange(curve.last_age + 1) >= ages.first_birth,
-        assumptions=_assumptions(ages, curve),
-        warnings=_bound_warnings(adjusted),
+        mature=leslie.stages == 2,
+        assumptions=_assumptions(ages, curve, varies=study is not None),
+        concerns=_concerns(ages, rates, adjusted),
         adjusted=adjusted,
-        elasticities=lambda: _elasticities(generation_time[draw], ages.first_birth),
     )
 
 
-def a_year_older(counts: Counts, surviving: Floats, calving: Floats, year: Year) -> Counts:
-    """One year of a Leslie matrix. ``calving`` has rows only for the classes that may calve."""
-    alive = year.chance.binomial(counts, surviving * year.survival)
-    calves = year.chance.binomial(alive[-len(calving) :], calving * year.births)
-    older = np.vstack([calves.sum(axis=0), alive[:-1]])
-    older[-1] += alive[-1]
-    return older
-
-
-def _elasticities(generation_time: Floats, first_birth: int) -> list[dict[str, Any]]:
-    """Fecundity, and survival at each age before first birth, have elasticity 1 / generation."""
-    each = 1 / generation_time
-    return elasticity_rows(
-        {
-            "calf_survival": each,
-            "juvenile_survival": (first_birth - 1) * each,
-            "adult_survival": 1 - first_birth * each,
-            "fecundity": each,
-        }
+def _concerns(ages: Ages, rates: VitalRates | None, adjusted: dict[str, float]) -> list[Concern]:
+    found = in_runs(
+        "births_at_maximum",
+        adjusted.get("birth_probability_at_one", 0),
+        "the fitted growth needs more than a calf every other year, which points to immigration; "
+        "they keep that maximum, and grow more slowly.",
+    ) + in_runs(
+        "births_at_minimum",
+        adjusted.get("birth_probability_at_zero", 0),
+        "even one calf in a lifetime exceeds the fitted growth; they keep that minimum, and so "
+        "understate the decline that the fit found.",
     )
+    if ages.file and rates is None and ages.r is None and not ages_in_file(ages).followed:
+        text = "The ages at death are fitted as if the population were stationary."
+        found.append(Concern("stationary_ages", "note", ("projection",), text, "Set ages.r."))
+    return found
 
 
-def _bound_warnings(adjusted: dict[str, float]) -> list[str]:
-    warnings = []
-    if share := adjusted.get("birth_probability_at_one"):
-        warnings.append(
-            f"In {percent(share)} of runs the fitted growth needs more than a calf every other "
-            "year, which points to immigration. Those runs keep that maximum, and grow more slowly "
-            "than the fit."
-        )
-    if share := adjusted.get("birth_probability_at_zero"):
-        warnings.append(
-            f"In {percent(share)} of runs even one calf in a lifetime exceeds the fitted growth. "
-            "Those runs keep that minimum, and so understate the decline that the fit found."
-        )
-    return warnings
-
-
-def _assumptions(ages: Ages, curve: SilerDraws) -> list[str]:
+def _assumptions(ages: Ages, curve: SilerDraws, *, varies: bool) -> list[str]:
     oldest = "holds all older animals" if curve.open_ended else "is the end of life"
     assumptions = [
         f"Females are projected by age, with no immigration; they make up "
         f"{percent(ages.female_share)} of the animals. Age {curve.last_age} {oldest}.",
         f"Every female first calves at {ages.first_birth}, and never two years running.",
-        "The Siler curve is the same every year: catastrophes are the only bad years.",
+        "Each year takes one study year's swing in survival, at every age, and in any births that "
+        "are solved from the fit."
+        if varies
+        else "The Siler curve is the same every year: catastrophes are the only bad years.",
     ]
     if ages.file:
         assumptions.append(f"Mortality is fitted to the ages in {ages.file.name}.")
@@ -141,3 +134,43 @@ def _assumptions(ages: Ages, curve: SilerDraws) -> list[str]:
             "stable structure."
         )
     return assumptions
+
+
+def mortality_curve(ages: Ages, rates: VitalRates | None, seed: int) -> SilerDraws:
+    """The Siler draws that the settings call for, paired with ``rates``."""
+    if ages.file:
+        data = ages_in_file(ages)
+        content = b"".join(a.tobytes() for a in (data.age, data.count, data.died, data.entry))
+        source = Ages().model_copy(update=ages.model_dump(include=_FILE_SETTINGS))
+        return _fitted(source, rates, seed, content)
+    last_age = ages.last_age or LAST_AGE
+    if ages.siler:
+        given = np.array([Siler(**dict(ages.siler))])
+        return _beside(SilerDraws(parameters=given, last_age=last_age), rates)
+    assert rates, "project refuses a borrowed curve without rates"
+    reference = Siler(**dict(ages.reference)) if ages.reference else None
+    return demography.borrow_siler(
+        rates, reference=reference, marked_from=ages.marked_from, last_age=last_age
+    )
+
+
+@lru_cache(maxsize=2)
+def _fitted(ages: Ages, rates: VitalRates | None, seed: int, content: bytes) -> SilerDraws:
+    """Sample once for scenarios that share their ages and rates; ``content`` spots an edit."""
+    data = ages_in_file(ages)
+    # Growth does not enter the likelihood of animals followed alive.
+    linked = rates if ages.r is None and not data.followed else None
+    curve = demography.sample_siler(
+        data, r=ages.r, rates=linked, min_age=ages.min_age or 0, last_age=ages.last_age, seed=seed
+    )
+    return curve if linked else _beside(curve, rates)
+
+
+def _beside(curve: SilerDraws, rates: VitalRates | None) -> SilerDraws:
+    """One curve for each draw of ``rates``, which the curves are independent of."""
+    if rates is None:
+        return curve
+    draws = len(rates.survival)
+    rows = np.arange(draws) * len(curve.parameters) // draws
+    marks = {"last_age": curve.last_age, "converged": curve.converged, "warnings": curve.warnings}
+    return SilerDraws(parameters=curve.parameters[rows], rates=rates, **marks)

@@ -9,22 +9,22 @@ from numpy.typing import NDArray
 from resight._core.arguments import Floats
 from resight._core.errors import InputError
 from resight._core.formats import percent
-from resight.demography.cycle import Leslie, LifeCycleDraws
+from resight.demography.cycle import LifeCycleDraws
 from resight.demography.vital_rates import VitalRates
-from resight.viability.models.ages import a_year_older
 from resight.viability.models.dynamics import (
     Chance,
-    Counts,
     Population,
-    Year,
-    elasticity_rows,
     scale_to_marked,
     starting_counts,
 )
+from resight.viability.models.leslie import (
+    leslie_population,
+    mean_survival,
+    typical_odds,
+    year_effects,
+)
 from resight.viability.models.stages import uncertain
 from resight.viability.scenarios.settings import Cycle, Scenario
-
-_EDGE = 1e-9
 
 
 def cycle_population(
@@ -37,63 +37,31 @@ def cycle_population(
 ) -> Population:
     """Give each run one draw's matrix. ``rates`` are one draw if parameters do not vary."""
     cycle = _as_stated(cycle, stated, scenario, chance.rng)
-    doubts, rows = cycle._doubts(), cycle.table().to_dict("records")
+    concerns, rows = list(cycle._own_concerns()), cycle.table().to_dict("records")
     shown = {"adult_age": cycle._adult_age, "last_age": cycle.last_age, "rates": rows}
     cycle = cycle if scenario.variation.parameter else _central(cycle, rates)
-    leslie, effects = cycle._leslie, _year_effects(cycle.rates)
-    spread = np.sqrt(np.log1p(cycle._births_cv**2))[draw]
-    if not scenario.variation.environmental:
-        effects, spread = np.ones((len(effects), 1)), np.zeros_like(spread)
-    odds, calving = _odds(leslie.survival, effects)[draw].T.copy(), leslie.calving[draw].T.copy()
-    youngest = int(leslie.calving.any(axis=0).argmax())
+    leslie, spread = cycle._leslie, np.sqrt(np.log1p(cycle._births_cv**2))[draw]
 
-    def step(counts: Counts, year: Year) -> Counts:
-        runs, rng = counts.shape[1], year.environment
-        effect = effects[draw[:runs], rng.integers(effects.shape[1], size=runs)]
-        births = rng.lognormal(-(spread[:runs] ** 2) / 2, spread[:runs])
-        surviving = 1 - 1 / (1 + odds[:, :runs] * effect)
-        bearing = np.minimum(calving[youngest:, :runs] * births, 1)
-        return a_year_older(counts, surviving, bearing, year)
+    def births(interval: NDArray[np.int64], rng: np.random.Generator) -> Floats:
+        return rng.lognormal(-(spread[: len(interval)] ** 2) / 2, spread[: len(interval)])
 
     ages = np.arange(len(leslie.stages))
     marked = ages >= cycle.marked_from
-    females = cycle.rates.abundance[draw] * leslie.female_share / scenario.marked_share
-    return Population(
+    females = cycle.rates.abundance[draw] * cycle._females / scenario.marked_share
+    return leslie_population(
+        leslie,
+        draw,
+        cycle.rates if scenario.variation.environmental else None,
+        births,
         model="life_cycle",
         start=starting_counts(scale_to_marked(leslie.structure[draw].T, marked, females), chance),
-        step=step,
-        r=np.log(leslie.growth)[draw],
-        female_share=leslie.female_share,
+        female_share=cycle._females,
         marked=marked,
         mature=(leslie.stages == 2) & (ages <= (cycle.last_age or ages[-1])),
-        stages=leslie.stages,
         assumptions=_assumptions(cycle, scenario),
-        warnings=doubts,
-        elasticities=lambda: _elasticities(leslie),
+        concerns=concerns,
         life_cycle=shown,
     )
-
-
-def _year_effects(rates: VitalRates) -> Floats:
-    """Draws x intervals: how each study year multiplies the odds of surviving."""
-    survival = rates.survival.clip(_EDGE, 1 - _EDGE)
-    return survival / (1 - survival)
-
-
-def _over_years(odds: Floats, effects: Floats) -> Floats:
-    return 1 - sum(1 / (1 + odds * effect[:, None]) for effect in effects.T) / effects.shape[1]
-
-
-def _odds(survival: Floats, effects: Floats) -> Floats:
-    """The odds at each age that, multiplied by each year's effect, average to ``survival``."""
-    wanted = survival / np.maximum(1 - survival, _EDGE)
-    odds = wanted / np.median(effects, axis=1, keepdims=True)
-    for _ in range(50):
-        mean = _over_years(odds, effects)
-        if np.abs(mean - survival).max() < 1e-7:
-            break
-        odds = odds * wanted * np.maximum(1 - mean, _EDGE) / np.maximum(mean, _EDGE)
-    return odds
 
 
 def within(cycle: LifeCycleDraws, rates: VitalRates) -> LifeCycleDraws:
@@ -105,9 +73,9 @@ def within(cycle: LifeCycleDraws, rates: VitalRates) -> LifeCycleDraws:
             "The calving fit does not cover all the years of survival, so a window cannot be "
             "applied to both. Remove 'window', or fit both to the years that you want."
         )
-    kept, effects = [cycle.rates.labels.index(k) for k in rates.labels], _year_effects(cycle.rates)
+    kept, effects = [cycle.rates.labels.index(k) for k in rates.labels], year_effects(cycle.rates)
     females, males = (
-        _over_years(_odds(survival, effects), effects[:, kept])
+        mean_survival(typical_odds(survival, effects), effects[:, kept])
         for survival in (cycle.survival, cycle.male_survival)
     )
     change = births[:, kept].mean(axis=1) / births.mean(axis=1)
@@ -160,16 +128,6 @@ def _central(cycle: LifeCycleDraws, rates: VitalRates) -> LifeCycleDraws:
     return replace(cycle, rates=rates, **means)
 
 
-def _elasticities(leslie: Leslie) -> list[dict[str, Any]]:
-    """Survival at an age has the share of births to older mothers, over the generation time."""
-    births = leslie.structure * leslie.survival * leslie.calving
-    later = 1 - (births.cumsum(axis=1) - births) / births.sum(axis=1, keepdims=True).clip(1e-300)
-    each = 1 / leslie.generation_time
-    juvenile = later[:, leslie.stages == 1].sum(axis=1) * each
-    survival = {"calf": each, "juvenile": juvenile, "adult": 1 - each - juvenile}
-    return elasticity_rows({f"{k}_survival": v for k, v in survival.items()} | {"fecundity": each})
-
-
 def _assumptions(cycle: LifeCycleDraws, scenario: Scenario) -> list[str]:
     leslie, alike = cycle._leslie, np.array_equal(cycle.survival, cycle.male_survival)
     oldest = "is the end of life" if cycle.last_age else "holds all older animals"
@@ -181,7 +139,7 @@ def _assumptions(cycle: LifeCycleDraws, scenario: Scenario) -> list[str]:
         f"Females are taken to be {percent(cycle.female_share)} of the calves, and to calve "
         f"{stopping}.": True,
         "Females survive as both sexes do together.": alike,
-        f"The sexes differ in survival, so {percent(leslie.female_share)} of all animals are "
+        f"The sexes differ in survival, so {percent(cycle._females)} of all animals are "
         "female.": not alike,
         "Births and calf survival both count from when a calf is first recorded. Calves that die "
         "sooner are in neither, which leaves growth unchanged.": True,

@@ -11,12 +11,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from resight._core.arguments import Floats
+from resight._core.concerns import Concern, Severity
 from resight._core.errors import InputError
+from resight._core.formats import percent
 from resight._core.intervals import estimate
 from resight.viability.scenarios.settings import MOST_ANIMALS, STAGES, Removal, Scenario, Selection
 
 type Counts = NDArray[Any]
 
+FEW_RUNS = 0.05
 _LEAST_MARKED = 1e-5
 _ONWARD_RUNS = 4000
 
@@ -88,21 +91,21 @@ class Population:
     mature: NDArray[np.bool_] | None = None
     stages: NDArray[np.intp] | None = None
     life_cycle: dict[str, Any] | None = None
-    warnings: list[str] = field(default_factory=list)
+    concerns: list[Concern] = field(default_factory=list)
     adjusted: dict[str, float] = field(default_factory=dict)
     elasticities: Callable[[], list[dict[str, Any]]] = list
 
 
 @dataclass(frozen=True)
 class Trajectories:
-    """Runs x years of all animals and of those in marked classes, and the runs that ran away.
+    """Runs x years of all animals and of the marked classes, and the year in which each ran away.
 
     These end with the scenario. ``onward`` holds the first runs again, with any years beyond it.
     """
 
     animals: Floats
     marked: Floats | None
-    runaway: NDArray[np.bool_]
+    held_from: Floats
     onward: Floats
 
     def until(self, year: int) -> Floats:
@@ -128,7 +131,7 @@ def simulate(
     shown = scenario.years + 1
     totals = np.empty((max(shown, least_years + 1), scenario.runs))
     marked = None if population.marked is None else np.empty_like(totals[:shown])
-    runaway = np.zeros(scenario.runs, dtype=bool)
+    held_from = np.full(scenario.runs, np.inf)
     for year in range(len(totals)):
         if year == shown:
             counts = counts[:, :_ONWARD_RUNS]
@@ -136,7 +139,8 @@ def simulate(
         if year:
             shocks = _catastrophes(scenario, runs, disasters)
             counts = population.step(counts, Year(environment, chance, *shocks))
-            runaway[:runs] |= _hold_down(counts) & (year < shown)
+            held = _hold_down(counts)
+            held_from[held] = np.minimum(held_from[held], year)
             for removal, classes in removals:
                 if removal.from_year <= year <= (removal.to_year or year):
                     counts[classes] -= _removed(removal, counts[classes], share, chance)
@@ -149,7 +153,7 @@ def simulate(
             marked[year] = counts[population.marked].sum(axis=0)
     marked = None if marked is None else marked.T / share
     return Trajectories(
-        totals[:shown].T / share, marked, runaway, totals[:, :_ONWARD_RUNS].T / share
+        totals[:shown].T / share, marked, held_from, totals[:, :_ONWARD_RUNS].T / share
     )
 
 
@@ -188,10 +192,10 @@ def _catastrophes(
     return survival, births
 
 
-def _hold_down(counts: Counts) -> NDArray[np.bool_]:
+def _hold_down(counts: Counts) -> NDArray[np.intp]:
     """Scale runs that outgrow the samplers back in place, and say which they were."""
     totals = counts.sum(axis=0)
-    over = totals > 5 * MOST_ANIMALS
+    over = np.flatnonzero(totals > 5 * MOST_ANIMALS)
     counts[:, over] = counts[:, over] * (5 * MOST_ANIMALS / totals[over])
     return over
 
@@ -223,3 +227,10 @@ def elasticity_rows(by_rate: Mapping[str, Floats]) -> list[dict[str, Any]]:
         {"rate": rate, **estimate(values), "undefined": float(np.isnan(values).mean())}
         for rate, values in by_rate.items()
     ]
+
+
+def in_runs(code: str, share: float, text: str, remedy: str = "") -> list[Concern]:
+    """A concern about a ``share`` of the runs, if there are any. For a few it is only a note."""
+    severity: Severity = "moderate" if share > FEW_RUNS else "note"
+    found = Concern(code, severity, ("projection",), f"In {percent(share)} of runs {text}", remedy)
+    return [found] if share else []

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from resight._core.arguments import Floats
+from resight._core.concerns import Concern
 from resight._core.formats import percent
 from resight.demography.matrices import (
     JuvenileStage,
@@ -21,6 +22,7 @@ from resight.viability.models.dynamics import (
     Population,
     Year,
     elasticity_rows,
+    in_runs,
     scale_to_marked,
     starting_counts,
 )
@@ -43,7 +45,6 @@ def stage_population(
     juveniles = JuvenileStage(stages.juvenile_years, stages.juvenile_variance, stages.maturation)
     given: list[Rate | None] = [getattr(stages, name) for name in _RATES]
     adjusted: dict[str, float] = {}
-    warnings: list[str] = []
 
     def draw_means(rng: np.random.Generator) -> Floats:
         return np.array([uncertain(rate, scenario, scenario.runs, rng) for rate in given])
@@ -61,7 +62,6 @@ def stage_population(
         m[:] = np.clip(needed, 0, stages.max_fecundity)
         adjusted["fecundity_at_maximum"] = float(np.mean(needed > stages.max_fecundity))
         adjusted["fecundity_at_zero"] = float(np.mean(needed < 0))
-        warnings += _bound_warnings(adjusted, stages)
     g = juveniles.solve(s1, s2, s3, m)
     growth = stage_growth(s1, s2, s3, m, g)
 
@@ -106,7 +106,7 @@ def stage_population(
         marked=None if stages.initial_females else marked,
         mature=np.array(STAGES) == "adult",
         assumptions=_assumptions(stages, float(capped.max())),
-        warnings=warnings,
+        concerns=_at_bounds(adjusted, stages),
         adjusted=adjusted,
         elasticities=lambda: _elasticities(np.vstack([means, g])[:, :_ELASTICITY_RUNS]),
     )
@@ -152,20 +152,18 @@ def _elasticities(rates: Floats) -> list[dict[str, Any]]:
     return elasticity_rows(dict(zip(_RATES, by_rate, strict=True)))
 
 
-def _bound_warnings(adjusted: dict[str, float], stages: Stages) -> list[str]:
-    warnings = []
-    if share := adjusted["fecundity_at_maximum"]:
-        warnings.append(
-            f"In {percent(share)} of runs the fitted growth needs more than "
-            f"{stages.max_fecundity:g} female calves per female a year, which points to "
-            "immigration. Those runs keep that maximum, and grow more slowly than the fit."
-        )
-    if share := adjusted["fecundity_at_zero"]:
-        warnings.append(
-            f"In {percent(share)} of runs survival alone exceeds the fitted growth. Those runs "
-            "have no births, and still decline more slowly than the fit."
-        )
-    return warnings
+def _at_bounds(adjusted: dict[str, float], stages: Stages) -> list[Concern]:
+    return in_runs(
+        "births_at_maximum",
+        adjusted.get("fecundity_at_maximum", 0),
+        f"the fitted growth needs more than {stages.max_fecundity:g} female calves per female a "
+        "year, which points to immigration; they keep that maximum, and grow more slowly.",
+    ) + in_runs(
+        "births_at_minimum",
+        adjusted.get("fecundity_at_zero", 0),
+        "survival alone exceeds the fitted growth; they have no births, and still decline more "
+        "slowly than the fit.",
+    )
 
 
 def _assumptions(stages: Stages, capped: float) -> list[str]:

@@ -5,6 +5,7 @@ import warnings
 import numpy as np
 from numpy.typing import NDArray
 
+from resight._core.concerns import Concern
 from resight.demography.growth import check_growth
 from resight.demography.vital_rates import VitalRates
 from resight.viability.models.dynamics import Chance, Counts, Population, Year, starting_counts
@@ -41,16 +42,17 @@ def unstructured_population(
             "All animals have the same rates, and recruits (immigrants among them) arrive in "
             "proportion to the number present."
         ],
-        warnings=_beyond_births(rates),
+        concerns=[] if rates._from_fit else _beyond_births(rates),
     )
 
 
-def _beyond_births(rates: VitalRates) -> list[str]:
-    """Growth by immigration or by widening effort does not compound as births do."""
+def _beyond_births(rates: VitalRates) -> list[Concern]:
+    """For draws made elsewhere. Growth by immigration or wider effort does not compound."""
     with warnings.catch_warnings(action="ignore"):
         share = check_growth(rates).p_exceeds
-    return [
+    text = (
         f"In {share:.0%} of draws {BEYOND_BIRTHS}, which points to immigration or a widening "
-        "study. Compounding them overstates future numbers and understates risk. Project with a "
-        "scenario that states the birth rate."
-    ] * (share >= 0.5)
+        "study, and compounding them understates risk."
+    )
+    remedy = "Project with a scenario that states the birth rate."
+    return [Concern("growing_catalogue", "serious", ("projection",), text, remedy)] * (share >= 0.5)

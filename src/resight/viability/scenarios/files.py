@@ -12,7 +12,7 @@ from resight._core.files import PathLike
 from resight._core.toml import read_toml, validate
 from resight.viability.scenarios.settings import Ages, Scenario
 
-_FORMAT = 2  # 2 added [life_cycle]
+_FORMAT = 3  # 2 added [life_cycle], and 3 pbr.takes
 
 # A scenario's own table adds to the shared one, key by key. Anything deeper is replaced whole, so
 # that a new mean never keeps the old standard error.

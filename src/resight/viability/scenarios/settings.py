@@ -234,10 +234,11 @@ class Goal(Settings):
 
 
 class RemovalRule(Settings):
-    """The policy constants of Potential Biological Removal."""
+    """The policy constants of Potential Biological Removal, and the takes to set against it."""
 
     recovery_factor: Annotated[Number, Field(ge=0.1, le=1)] = 0.5
     max_growth: Annotated[Number, Field(gt=0, le=0.5)] = 0.04
+    takes: Animals | None = None
 
 
 class Scenario(Settings):
