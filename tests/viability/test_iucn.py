@@ -161,7 +161,7 @@ def test_removals_leave_the_generation_time_alone():
 
 def test_the_generation_of_a_declining_matrix_gives_only_the_mildest_category():
     with raises_concern("generation_shortened"):
-        result = project(scenario={"stages": PATOS | {"adult_survival": 0.93}}, runs=200, seed=1)
+        result = project(scenario={"stages": PATOS | {"adult_survival": 0.95}}, runs=200, seed=1)
     assert f"IUCN A3 {result.summary()['iucn_a3']} or worse" in " ".join(str(result).split())
 
 

@@ -67,6 +67,7 @@ def test_catastrophes_strike_as_often_and_as_hard_as_stated():
     assert np.mean(after == 46) == pytest.approx(0.2, abs=0.015)
 
 
+@pytest.mark.filterwarnings("ignore::resight.ModelWarning")
 @pytest.mark.parametrize("model", [{"stages": YOUNG}, {"ages": {}}])
 def test_catastrophes_reach_structured_models(model):
     rates = rates_of(0.94, 0.05)

@@ -97,6 +97,7 @@ def test_an_empty_start_counts_as_lost():
     assert result.summary()["p_decline_80"] == 1
 
 
+@pytest.mark.filterwarnings("ignore::resight.ModelWarning")
 def test_a_window_uses_the_intervals_between_its_occasions():
     rates = rates_of([0.5, 0.9, 0.9, 0.6], 0.1)
     assert rates.labels == (2006, 2007, 2008, 2009)
@@ -105,6 +106,7 @@ def test_a_window_uses_the_intervals_between_its_occasions():
         assert np.exp(result.r[0]) == pytest.approx(multiplier)
 
 
+@pytest.mark.filterwarnings("ignore::resight.ModelWarning")
 @pytest.mark.parametrize(("first", "multiplier"), [("April", 0.6**0.5), ("May", 1)])
 def test_a_window_of_named_occasions_may_open_before_the_first_label(first, multiplier):
     rates = rates_of([0.5, 0.9], 0.1, labels=("May", "June"))

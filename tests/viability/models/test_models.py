@@ -20,6 +20,8 @@ from tests.viability.builders import (
     rates_of,
 )
 
+# These test arithmetic, on rates that need not be plausible.
+pytestmark = pytest.mark.filterwarnings("ignore::resight.ModelWarning")
 MODELS = {"unstructured": {}, "stages": {"stages": YOUNG}, "ages": {"ages": {}}}
 GIVEN_AGES = {"siler": CURVE, "birth_probability": 0.56, "initial_females": 100}
 each_model = pytest.mark.parametrize("model", MODELS.values(), ids=MODELS)
@@ -91,7 +93,6 @@ def test_stage_elasticities_and_rounded_start_of_fruet_2021():
 
 
 @each_model
-@pytest.mark.filterwarnings("ignore::resight.ModelWarning")
 def test_joint_draws_give_flat_trajectories_until_one_rate_is_shuffled(model):
     rng = np.random.default_rng(0)
     # Below 0.932, replacing the dead would take more than a calf every other year.
@@ -207,7 +208,6 @@ def test_a_scenario_cannot_contradict_siler_draws():
         project(curve, scenario={"window": [2000, 2005]})
 
 
-@pytest.mark.filterwarnings("ignore::resight.ModelWarning")
 def test_ages_at_death_are_one_setting_and_keep_the_fits_growth():
     rates, (scenario,) = posterior(), read_scenarios("ages-at-death")
     result = project(rates, scenario=scenario, runs=400, seed=1)

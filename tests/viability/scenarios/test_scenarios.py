@@ -23,6 +23,7 @@ def test_format_3_stays_readable():
     assert (scenario.pbr.recovery_factor, scenario.pbr.takes) == (0.1, 2.5)
 
 
+@pytest.mark.filterwarnings("ignore::resight.ModelWarning")
 def test_format_1_stays_readable():
     by_stage, by_age = read_scenarios(Path(__file__).parents[1] / "scenario-format-1.toml")
     assert (by_stage.goal.ratio, by_stage.goal.probability, by_age.goal.ratio) == (0.5, 0.6, 0.9)

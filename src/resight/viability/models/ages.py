@@ -172,5 +172,9 @@ def _beside(curve: SilerDraws, rates: VitalRates | None) -> SilerDraws:
         return curve
     draws = len(rates.survival)
     rows = np.arange(draws) * len(curve.parameters) // draws
-    marks = {"last_age": curve.last_age, "converged": curve.converged, "warnings": curve.warnings}
+    marks: dict[str, Any] = {
+        "last_age": curve.last_age,
+        "converged": curve.converged,
+        "warnings": curve.warnings,
+    }
     return SilerDraws(parameters=curve.parameters[rows], rates=rates, **marks)

@@ -35,7 +35,7 @@ def leslie_population(
 
     def step(counts: Counts, year: Year) -> Counts:
         runs = counts.shape[1]
-        interval = year.environment.integers(effects.shape[1], size=runs)
+        interval = year.environment.integers(effects.shape[1], size=(runs,))
         surviving = 1 - 1 / (1 + odds[:, :runs] * effects[draw[:runs], interval])
         factor = births(interval, year.environment) if study and births else 1
         bearing = np.minimum(calving[:, :runs] * factor, 1)
