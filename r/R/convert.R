@@ -10,6 +10,7 @@ to_python <- function(x, name = "") {
   if (!is.list(x) || inherits(x, "POSIXlt")) {
     values <- plain(x, name)
     if (anyNA(values)) refuse(name, " holds NA. Give a value, or leave it out.")
+    if (name == "survey_days" && inherits(x, c("Date", "POSIXt"))) return(as.list(values))
     if (is.character(values)) {
       home <- grepl("^~[/\\\\]", values)
       values[home] <- path.expand(values[home])
