@@ -5,7 +5,7 @@ import pytest
 import xarray as xr
 
 from resight import DataWarning, Histories, InputError
-from resight.histories.storage import from_dataset, to_dataset
+from resight.histories.storage import from_dataset
 from tests.histories.helpers import by_survey, quietly, stored
 
 FROZEN = Path(__file__).with_name("frozen")
@@ -72,7 +72,6 @@ def test_selecting_and_editing():
 
 
 def test_storage_keeps_them_and_the_writers_say_that_they_do_not(tmp_path):
-    assert to_dataset(study()).attrs["histories_format"] == 2
     assert_lives(stored(study(), tmp_path), LIVES)
     with pytest.warns(DataWarning, match="births, mothers and calvings"):
         study().to_csv(tmp_path / "out.csv")

@@ -100,4 +100,4 @@ def test_files_of_format_1_stay_readable():
         assert histories.simulated
     assert str(from_dataset(dataset).sightings["date"][0].date()) == "2001-05-01"
     with pytest.raises(InputError, match="Upgrade"):
-        from_dataset(dataset.assign_attrs(histories_format=3))
+        from_dataset(dataset.assign_attrs(histories_format=4))

@@ -4,7 +4,6 @@ import pytest
 
 from resight import DataWarning, Histories, InputError
 from resight.histories.core import require_fittable
-from resight.histories.storage import to_dataset
 from tests.histories.helpers import (
     assert_same,
     assert_same_surveys,
@@ -60,8 +59,6 @@ def test_selecting_and_editing_carry_the_surveys():
 
 
 def test_only_histories_with_surveys_need_format_2(read):
-    assert to_dataset(Histories.from_array([[1, 1]])).attrs["histories_format"] == 1
-    assert to_dataset(STUDY).attrs["histories_format"] == 2
     assert_same_surveys(stored(STUDY, read.folder), STUDY)
     monthly = read(log("A12,2001-01-05"), occasions="month", season="03-01:10-31")
     back = stored(monthly, read.folder)

@@ -32,6 +32,21 @@ def read_toml(path: PathLike) -> dict[str, Any]:
         raise InputError(f"{path} is not valid TOML: {error}. Correct that line.") from error
 
 
+def file_format(values: Mapping[str, Any], newest: int, where: object) -> int:
+    """The version that a file states under ``format``, which is 1 if it states none."""
+    version = values.get("format", 1)
+    if type(version) is not int or version < 1:
+        raise InputError(
+            f"{where}: 'format' is {version!r}. Write a whole number without quotes, as in format "
+            f"= {newest}."
+        )
+    if version > newest:
+        raise InputError(
+            f"{where} has format {version}, and this resight reads up to {newest}. Upgrade resight."
+        )
+    return version
+
+
 def validate[T: BaseModel](kind: type[T], values: Mapping[str, Any], where: str) -> T:
     """Build ``kind`` from ``values``, or list every fault found in ``where``."""
     try:

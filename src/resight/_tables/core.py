@@ -2,7 +2,7 @@
 
     table.header                # column names; "column 1", ... if not table.has_header
     table.find("age", "years")  # positions of columns so named, ignoring case and punctuation
-    table.named(name, "--age-column")  # position of the column that the user named
+    table.match(("age", "years"), given, "--age-column")  # the one column to use, or None
     table.text(k)               # the cells, trimmed; "" where empty
     table.numbers(k)            # the cells as floats; NaN where not a number
     table.quantities(k)         # the same, but 1,210 is refused if it could be read two ways
@@ -14,13 +14,15 @@ Cells are never converted, so ``007`` and ``NA`` stay what they are.
 
 import re
 import unicodedata
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
 
 from resight._core.errors import InputError
-from resight._tables.findings import quoted, some
+from resight._core.formats import quoted, some
 from resight._tables.grid import Column
 from resight._tables.numbers import column_numbers, decimal_marks
 
@@ -30,10 +32,16 @@ MISSING = frozenset(
 )
 
 
+@lru_cache(maxsize=16_384)
 def name_key(name: str) -> str:
     """A column name without case, accents, punctuation or a unit in brackets."""
     plain = unicodedata.normalize("NFKD", re.sub(r"(?<=.)[(\[].*[)\]]\s*$", "", name).casefold())
     return "".join(filter(str.isalnum, plain))
+
+
+def is_none(given: str | Sequence[str]) -> bool:
+    """Whether a column option says that there is no such column."""
+    return (given if isinstance(given, str) else ",".join(given)).casefold() == "none"
 
 
 @dataclass(frozen=True)
@@ -73,8 +81,42 @@ class Table:
         """Whether there is a column of that name, or of that number from 1."""
         return bool(self.find(name)) or (name.isdecimal() and 0 < int(name) <= len(self.header))
 
-    def named(self, name: str, option: str) -> int:
-        """Position of the column that the user gave to ``option``, by name or number from 1."""
+    def match(
+        self,
+        usual: Sequence[str],
+        given: str | Sequence[str] | None = None,
+        option: str = "",
+        *,
+        what: str = "",
+        taken: Collection[int] = (),
+    ) -> int | None:
+        """The column ``given`` to ``option``, unless that is "none"; or one with a ``usual`` name.
+
+        Blank and ``taken`` columns are passed over. Of the rest the earliest name wins, unless
+        ``what`` says what is sought: then a choice between several is the user's to make.
+        """
+        if given:
+            return None if is_none(given) else self.named(given, option)
+        keys = list(map(name_key, self.header))
+        wanted = dict.fromkeys(map(name_key, usual))
+        found = [k for name in wanted if name in keys for k, key in enumerate(keys) if key == name]
+        found = [k for k in found if k not in taken and not self.is_blank(k)]
+        if what and len(found) > 1:
+            raise self.undecided(sorted(found), what, option)
+        return found[0] if found else None
+
+    def undecided(self, columns: Sequence[int], what: str, option: str) -> InputError:
+        """The refusal where several columns could serve."""
+        titles = " or ".join(map(self.title, columns))
+        by_number = ", by its number" * any(len(self.find(self.header[k])) > 1 for k in columns)
+        return InputError(
+            f"{self.name}: {what} could be in {titles}. Choose one with {option}{by_number}."
+        )
+
+    def named(self, name: str | Sequence[str], option: str) -> int:
+        """The column given to ``option``, by name or number from 1; of several, the first here."""
+        if not isinstance(name, str):
+            name = next(filter(self.find, (",".join(name), *name)), ",".join(name))
         found = [k for k, title in enumerate(self.header) if title == name] or self.find(name)
         found = found or [k for k in range(len(self.header)) if name == str(k + 1)]
         if len(found) != 1:

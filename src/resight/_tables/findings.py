@@ -3,7 +3,7 @@
 import re
 import shlex
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import partialmethod
@@ -14,27 +14,12 @@ from numpy.typing import NDArray
 
 from resight._core.concerns import Concern, Severity
 from resight._core.errors import InputError
+from resight._core.formats import counted as counted
+from resight._core.formats import quoted as quoted
+from resight._core.formats import some as some
 
 _LISTED_PER_KIND = 50
 FATES = ("kept", "repeat", "out_of_season", "filtered", "dropped")
-
-
-def quoted(value: object) -> str:
-    """A user's value, short and on one line."""
-    text = "".join(c if c.isprintable() else repr(c)[1:-1] for c in str(value)[:81])
-    return f"'{text[:77]}...'" if len(text) > 80 else f"'{text}'"
-
-
-def some(values: Iterable[object], limit: int = 8) -> str:
-    """The first few of ``values``, and how many more there are."""
-    items = list(values)
-    more = f" and {len(items) - limit:,} more" if len(items) > limit else ""
-    return ", ".join(map(str, items[:limit])) + more
-
-
-def counted(number: int | np.integer, noun: str) -> str:
-    """``1 row`` or ``2 rows``."""
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
 def option(name: str, value: object) -> str:

@@ -19,9 +19,9 @@ from numpy.typing import NDArray
 
 from resight._core.errors import InputError
 from resight._core.files import PathLike
+from resight._core.formats import quoted, some
 from resight._tables import grid, workbook
 from resight._tables.core import Table, name_key
-from resight._tables.findings import quoted, some
 from resight._tables.grid import Column
 from resight._tables.sheets import Sheet, as_text
 from resight._tables.text import Text, read_bytes

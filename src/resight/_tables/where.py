@@ -8,8 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from resight._core.errors import InputError
+from resight._core.formats import quoted, some
 from resight._tables.core import Table
-from resight._tables.findings import option, quoted, some
+from resight._tables.findings import option
 from resight._tables.sheets import as_text
 
 type Where = str | Iterable[str] | Mapping[str, Any]

@@ -16,6 +16,13 @@ def command(data: DataFiles, as_json: Json = False, *, reading: dict[str, Any]) 
 
     histories = read(data or [], **reading)
     summary = histories.summary()
+    if (better := summary["birth_season"]) and better["from_log"]:
+        reading = reading | {"season": better["season"]}
+        if histories._log("A season")["date"].isna().any():
+            reading["drop_conflicts"] = True
+        summary["suggested_model"]["reason"] += (
+            " Calves are born late in the present occasions, so its season starts before them."
+        )
     if model := summary["suggested_model"]["name"]:
         words = ["resight", "run", *map(str, data or []), *as_arguments(reading)]
         words += [] if model == DEFAULT_MODEL else ["--model", model]

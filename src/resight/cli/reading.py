@@ -37,6 +37,7 @@ _OPTIONS: dict[str, tuple[str | None, str]] = {
     "distinctiveness_scale": ("SCALE", _SCALE),
     "distinctiveness_column": ("NAME", "Column of distinctiveness."),
     "encounter_column": ("NAME", "Column that names the encounter."),
+    "site_column": ("NAME", "Column of sites or observed states; 'history' for a table of codes."),
     "drop_ids": ("ID,ID", "IDs that are not animals, beyond NA, UNKNOWN and the like."),
     "groups": ("NAME", "Column of known groups, or 'none'. For .inp: their number or names."),
     "deaths": ("FILE", "Table of recorded deaths: an ID and a date or year."),
@@ -49,6 +50,7 @@ _OPTIONS: dict[str, tuple[str | None, str]] = {
     "first_year": ("YEAR", "Year of the first occasion, for files that do not give years."),
     "occasion_columns": ("FIRST:LAST", "The columns of a wide table that are occasions."),
     "counts": (None, "Cells of a wide table count sightings: anything above 0 means seen."),
+    "unseen": ("CODE", "The code in a table for an animal that was not seen, if it is not 0."),
     "sheet": ("NAME", "Sheet of a workbook, by name or by number from 1."),
     "encoding": ("NAME", "Encoding of text files, such as cp1250, if it is not recognised."),
 }

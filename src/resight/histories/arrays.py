@@ -1,5 +1,6 @@
 """Arrays by animal and occasion, and dataclasses in which they cannot be changed."""
 
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,26 @@ class ReadOnly:
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
         self.__post_init__()
+
+
+class Traits(Mapping[str, NDArray[Any]]):
+    """Named arrays by animal, none of which can be changed or replaced."""
+
+    def __init__(self, arrays: Mapping[str, NDArray[Any]]) -> None:
+        self._arrays = dict(arrays)
+
+    def __getitem__(self, name: str) -> NDArray[Any]:
+        self._arrays[name].setflags(write=False)
+        return self._arrays[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._arrays)
+
+    def __len__(self) -> int:
+        return len(self._arrays)
+
+    def __repr__(self) -> str:
+        return f"Traits: {', '.join(self) or 'none'}"
 
 
 def last_true(flags: NDArray[np.bool_]) -> NDArray[np.int64]:

@@ -12,13 +12,21 @@ from numpy.typing import ArrayLike, NDArray
 from resight._core.concerns import Concern, Judged, from_sentences, ranked, sentences
 from resight._core.errors import InputError
 from resight._core.files import PathLike
-from resight._tables.findings import counted
+from resight._core.formats import counted
 from resight._tables.limits import YEARS
 from resight.histories.arrays import ReadOnly, last_true
 from resight.histories.biographies import Biographies
+from resight.histories.births import BirthSeason, birth_season, late_births
 from resight.histories.provenance import Provenance
+from resight.histories.sites import Sites
 from resight.histories.surveys import Surveys
-from resight.histories.validation import checked_fields, checked_surveys, with_biographies
+from resight.histories.validation import (
+    checked_fields,
+    checked_sites,
+    checked_surveys,
+    checked_traits,
+    with_biographies,
+)
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -69,6 +77,16 @@ class Histories(ReadOnly, Judged):
         The surveys within each occasion, or None where they are not known.
     biographies
         Each animal's sex, birth, mother and calvings, or None if no such column was read.
+    traits
+        What else is known of each animal, by name: floats with NaN for unknown, or text with
+        ``""``. ``sex`` is ``"F"`` or ``"M"``, unless it was given in numbers without a key.
+    group_column
+        The name of the column of known groups, or None.
+    sites
+        The site of each identification, or None if sites were not read.
+    photographed_otherwise
+        True for animals that the log also has on an occasion on which they count as not
+        identified, because the photographs or their marks were too poor.
     provenance
         The files, columns and options that were read, and what became of every row.
     """
@@ -91,13 +109,28 @@ class Histories(ReadOnly, Judged):
     provenance: Provenance = field(default_factory=Provenance)
     surveys: Surveys | None = None
     biographies: Biographies | None = None
+    traits: Mapping[str, NDArray[Any]] = field(default_factory=dict)
+    group_column: str | None = None
+    sites: Sites | None = None
+    photographed_otherwise: NDArray[np.bool_] = None  # type: ignore[assignment]
     # Each occasion's year, where its label does not tell. Read it with _years.
     _stated_years: NDArray[np.float64] | None = None
 
     def __post_init__(self) -> None:
-        super().__post_init__()
         concerns = ranked(self.concerns or from_sentences(self.warnings, "data"))
-        vars(self).update(concerns=concerns, warnings=sentences(concerns))
+        otherwise = self.photographed_otherwise
+        otherwise = np.zeros(self.animals, bool) if otherwise is None else np.array(otherwise, bool)
+        if otherwise.shape != (self.animals,):
+            raise InputError(f"photographed_otherwise needs {self.animals} values, one per animal.")
+        vars(self).update(
+            concerns=concerns,
+            warnings=sentences(concerns),
+            traits=checked_traits(self.traits, self),
+            group_column=None if self.groups is None else self.group_column or "group",
+            sites=self.sites and checked_sites(self.sites, self),
+            photographed_otherwise=otherwise,
+        )
+        super().__post_init__()
 
     @property
     def animals(self) -> int:
@@ -160,6 +193,10 @@ class Histories(ReadOnly, Judged):
         surveys: ArrayLike | Surveys | None = None,
         survey_occasions: ArrayLike | None = None,
         biographies: Mapping[str, ArrayLike] | Biographies | None = None,
+        traits: Mapping[str, ArrayLike] | None = None,
+        group_column: str | None = None,
+        sites: Mapping[str, Any] | Sites | None = None,
+        photographed_otherwise: ArrayLike | None = None,
     ) -> Histories:
         """Build histories from an animals x occasions array of 0 and 1.
 
@@ -167,7 +204,8 @@ class Histories(ReadOnly, Judged):
         1 unless named, and occasions are a year apart unless ``intervals`` says otherwise.
         ``surveys`` is an animals x surveys array of 0 and 1, and ``survey_occasions`` gives the
         index of each survey's occasion. ``biographies`` maps any of the attributes of
-        `Biographies` to its values; ``born_to`` is by default ``born_from``.
+        `Biographies` to its values; ``born_to`` is by default ``born_from``. ``sites`` does
+        the same for those of `Sites`.
 
         Raises
         ------
@@ -180,6 +218,8 @@ class Histories(ReadOnly, Judged):
         )
         fields["surveys"] = checked_surveys(surveys, survey_occasions, fields)
         fields |= {"use_out_of_season": bool(use_out_of_season), "simulated": bool(simulated)}
+        fields |= {"traits": {} if traits is None else traits, "group_column": group_column}
+        fields |= {"sites": sites, "photographed_otherwise": photographed_otherwise}
         return with_biographies(cls(**fields), biographies)
 
     def m_array(self) -> pd.DataFrame:
@@ -311,6 +351,29 @@ class Histories(ReadOnly, Judged):
         from resight.histories import writers
 
         return writers.to_csv(self, path)
+
+    def _marked_share(self) -> tuple[float, float]:
+        """The share of the log's graded rows that are distinctive, and its standard error."""
+        if self.provenance.marked_share is None:
+            raise InputError(
+                "The marked share is estimated from a log read with --min-distinctiveness, which "
+                "has rows for unmarked animals too, in five or more encounters or days. These data "
+                "are not such a log, so give the share as a number."
+            )
+        estimate, error = self.provenance.marked_share
+        return estimate, error
+
+    def _birth_season(self) -> BirthSeason | None:
+        """The season that starts before the births, if they fall late in the present occasions."""
+        if not self.biographies or not isinstance(self.labels[0], int):
+            return None
+        log, season = self.sightings, self.provenance.options.get("season")
+        dates = None if log is None else log["date"][log["in_season"]].dropna().dt.dayofyear
+        return birth_season(self.biographies.birth_day, dates, season)
+
+    def _birth_season_concerns(self) -> tuple[Concern, ...]:
+        """What is to be said against a model of ages, or of calving, on these occasions."""
+        return late_births(self._birth_season())
 
     def _log(self, what: str) -> pd.DataFrame:
         if self.sightings is None:

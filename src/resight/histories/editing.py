@@ -10,7 +10,7 @@ import numpy as np
 
 from resight._core.concerns import Concern
 from resight._core.errors import InputError
-from resight._tables.findings import counted, quoted, some
+from resight._core.formats import counted, quoted, some
 from resight.histories.arrays import last_true
 from resight.histories.surveys import matched, subset
 from resight.histories.validation import checked_fields, with_biographies
@@ -72,6 +72,9 @@ def select(
         groups=histories.groups and tuple(histories.groups[i] for i in rows),
         surveys=histories.surveys and subset(histories.surveys, keep, within),
         biographies=histories.biographies and histories.biographies._subset(keep, within),
+        traits={name: values[rows] for name, values in histories.traits.items()},
+        sites=histories.sites and histories.sites._subset(keep, within),
+        photographed_otherwise=histories.photographed_otherwise[rows],
         _stated_years=histories._years()[window],
         sightings=None if log is None else log.reset_index(drop=True),
         provenance=replace(histories.provenance, notes=(*histories.provenance.notes, note)),
@@ -142,6 +145,7 @@ def edit(
         edits=(*histories.edits, record),
         concerns=(*histories.concerns, edited(record)),
         sightings=None,
+        sites=histories.sites and histories.sites._matched(detections),
         surveys=histories.surveys and matched(histories.surveys, detections),
     )
     lives = histories.biographies

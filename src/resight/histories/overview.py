@@ -31,6 +31,7 @@ def overview(histories: Histories) -> dict[str, Any]:
     counts = np.bincount(surveys.occasion, minlength=len(surveyed)) if surveys else surveyed * 1
     known = histories.biographies._counts() if histories.biographies else {}
     years, births = float(histories.intervals.sum()), known.get("births", 0)
+    better = histories._birth_season()
 
     def tests(rows: Any) -> list[dict[Any, Any]]:
         return _records(goodness_of_fit(detections[rows][:, surveyed], removed[rows]))
@@ -48,6 +49,10 @@ def overview(histories: Histories) -> dict[str, Any]:
         "years_seen": years_seen(detections, surveyed).tolist(),
         "groups": groups,
         "biographies": known or None,
+        "traits": list(histories.traits),
+        "sites": histories.sites and histories.sites._summary(),
+        "crossed_threshold": source.crossed_threshold,
+        "birth_season": better and better._asdict(),
         "deaths": int((histories.dead_by >= 0).sum()),
         "removed": int(histories.removed.sum()),
         "extended_out_of_season": int((histories.alive_until > histories.last).sum()),

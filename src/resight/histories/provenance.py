@@ -30,6 +30,10 @@ class Provenance:
         What the reader decided on its own.
     ambiguous_dates
         Whether day and month could not be told apart. The histories are the same either way.
+    crossed_threshold
+        How many animals have rows on both sides of the least distinctiveness, if one was set.
+    marked_share
+        The share of graded rows that are distinctive, with its standard error between encounters.
     """
 
     layout: str = "array"
@@ -41,3 +45,5 @@ class Provenance:
     reasons: dict[str, dict[str, int]] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
     ambiguous_dates: bool = False
+    crossed_threshold: int | None = None
+    marked_share: tuple[float, float] | None = None

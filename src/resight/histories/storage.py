@@ -15,25 +15,24 @@ from resight.histories.provenance import Provenance
 from resight.histories.surveys import Surveys, build_surveys
 from resight.histories.validation import with_biographies
 
-# Version 2 added surveys and biographies. Histories with neither are written as version 1.
-FORMAT_VERSIONS = (1, 2)
+# Version 2 added surveys and biographies; 3 added concerns, traits, sites and guesses of births.
+FORMAT_VERSIONS = (1, 2, 3)
 
 # Plain integers, which no netCDF reader reinterprets.
 _NO_DATE = np.iinfo(np.int32).min
-_BY_ANIMAL = ("sex", "born_from", "born_to", "mother", "first_calving")
+_BY_ANIMAL = ("sex", "born_from", "born_to", "mother", "first_calving", "born", "birth_day")
+_BY_SITE = ("where", "surveyed", "days")
 _TEXT_COLUMNS = ("id", "encounter")
 
 
 def to_dataset(histories: Histories) -> xr.Dataset:
     """Everything in ``histories``, in types that netCDF holds."""
-    provenance = asdict(histories.provenance)
-    record = {
-        "warnings": histories.warnings,
+    record: dict[str, Any] = {
         "concerns": [concern._stored() for concern in histories.concerns],
         "edits": histories.edits,
-        # Kept apart, since earlier versions refuse a provenance with keys that they do not know.
-        "files": {key: provenance.pop(key) for key in ("ignored", "checksums")},
-        "provenance": provenance,
+        "provenance": asdict(histories.provenance),
+        "traits": list(histories.traits),
+        "group_column": histories.group_column,
     }
     variables: dict[str, Any] = {
         "detections": (("animal", "occasion"), histories.detections.astype(np.int8)),
@@ -42,7 +41,16 @@ def to_dataset(histories: Histories) -> xr.Dataset:
         "alive_until": ("animal", histories.alive_until),
         "dead_by": ("animal", histories.dead_by),
         "removed": ("animal", histories.removed.astype(np.int8)),
+        "photographed_otherwise": ("animal", histories.photographed_otherwise.astype(np.int8)),
+        # Numbered, since a user's name may be no valid name in netCDF.
+        **{f"trait_{k}": ("animal", values) for k, values in enumerate(histories.traits.values())},
     }
+    if sites := histories.sites:
+        record["sites"] = {"names": sites.names, "column": sites.column}
+        variables["site_where"] = (("animal", "occasion"), sites.where)
+        variables["site_surveyed"] = (("occasion", "site"), sites.surveyed.astype(np.int8))
+        if sites.days is not None:
+            variables["site_days"] = (("occasion", "site"), sites.days)
     if histories.groups is not None:
         variables["known_group"] = ("animal", np.array(histories.groups, dtype=str))
     if histories.sightings is not None:
@@ -60,11 +68,12 @@ def to_dataset(histories: Histories) -> xr.Dataset:
     if lives := histories.biographies:
         variables |= {name: ("animal", getattr(lives, name)) for name in _BY_ANIMAL}
         variables["calved"] = (("animal", "occasion"), lives.calved.astype(np.int8))
+        record["vague_calvings"] = lives.vague_calvings.tolist()
     return xr.Dataset(
         variables,
         coords={"animal": np.array(histories.ids, dtype=str), "occasion": list(histories.labels)},
         attrs={
-            "histories_format": 2 if histories.surveys or histories.biographies else 1,
+            "histories_format": FORMAT_VERSIONS[-1],
             "simulated": int(histories.simulated),
             "use_out_of_season": int(histories.use_out_of_season),
             "record": json.dumps(record),
@@ -79,6 +88,8 @@ def from_dataset(ds: xr.Dataset) -> Histories:
             f"The stored histories have format {version}, and this version of resight reads "
             f"formats up to {FORMAT_VERSIONS[-1]}. Upgrade resight."
         )
+    record = json.loads(ds.attrs["record"])
+    by_site = {key: ds[name].values for key in _BY_SITE if (name := f"site_{key}") in ds}
     histories = Histories.from_array(
         ds["detections"].transpose("animal", "occasion").values,
         ids=ds["animal"].values,
@@ -92,21 +103,27 @@ def from_dataset(ds: xr.Dataset) -> Histories:
         use_out_of_season=ds.attrs["use_out_of_season"],
         simulated=ds.attrs["simulated"],
         surveys=_surveys(ds) if "survey_occasion" in ds else None,
+        traits={name: ds[f"trait_{k}"].values for k, name in enumerate(record.get("traits", ()))},
+        group_column=record.get("group_column"),
+        sites=record["sites"] | by_site if by_site else None,
+        photographed_otherwise=ds.get("photographed_otherwise"),
     )
-    record = json.loads(ds.attrs["record"])
     provenance = record["provenance"] | record.get("files", {})
     histories = replace(
         histories,
         concerns=tuple(map(Concern._restored, record.get("concerns", ()))),
-        warnings=tuple(record["warnings"]),
+        warnings=tuple(record.get("warnings", ())),
         edits=tuple(record["edits"]),
-        provenance=Provenance(**provenance | {"notes": tuple(provenance["notes"])}),
+        provenance=Provenance(
+            **{k: tuple(v) if isinstance(v, list) else v for k, v in provenance.items()}
+        ),
         sightings=_sightings(ds) if "sighting_id" in ds else None,
         _stated_years=ds["year"].values.copy() if "year" in ds else None,
     )
     if "calved" not in ds:
         return histories
-    lives = {name: ds[name].values for name in _BY_ANIMAL}
+    lives = {name: ds[name].values for name in _BY_ANIMAL if name in ds}
+    lives["vague_calvings"] = record.get("vague_calvings", ())
     lives["calved"] = ds["calved"].transpose("animal", "occasion").values
     return with_biographies(histories, lives)
 

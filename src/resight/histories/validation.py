@@ -5,14 +5,16 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from numbers import Real
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from resight._core.errors import InputError
-from resight.histories.arrays import last_true
-from resight.histories.biographies import Biographies
+from resight.histories.arrays import Traits, last_true
+from resight.histories.biographies import PLAIN_SEXES, Biographies
+from resight.histories.sites import MAX_SITES, Sites
 from resight.histories.surveys import Surveys, build_surveys, pooled
 
 if TYPE_CHECKING:
@@ -121,6 +123,63 @@ def checked_surveys(
     return given
 
 
+def checked_sites(given: Sites | Mapping[str, Any], histories: Histories) -> Sites:
+    """The sites with defaults filled in, if they agree with the detections."""
+    sites = given if isinstance(given, Sites) else Sites(**given)
+    names, seen = tuple(map(str, sites.names)), histories.detections
+    if not 0 < len(set(names)) == len(names) <= MAX_SITES:
+        raise InputError(f"sites needs from 1 to {MAX_SITES} names, each different.")
+    where, shape = np.asarray(sites.where), (histories.occasions, len(names))
+    if where.shape != seen.shape or ((where >= 0) != seen).any() or (where >= len(names)).any():
+        raise InputError(
+            "sites.where needs the index of a site for each identification, and -1 elsewhere."
+        )
+    usual = np.broadcast_to(histories.surveyed[:, None], shape)
+    surveyed = _flags(usual if sites.surveyed is None else sites.surveyed, "sites.surveyed", None)
+    days = None if sites.days is None else _numbers(sites.days, "sites.days").astype(np.int64)
+    if surveyed.shape != shape or (days is not None and days.shape != shape):
+        raise InputError(f"sites.surveyed and sites.days need the shape {shape}.")
+    where = np.maximum(where, -1).astype(np.int8)
+    sites = replace(sites, names=names, where=where, surveyed=surveyed & usual, days=days)
+    for t, s in np.argwhere((sites._seen() > 0) & ~sites.surveyed)[:1]:
+        raise InputError(
+            f"Site '{names[s]}' is marked as not surveyed in occasion {histories.labels[t]}, but "
+            "animals were identified there. Correct one or the other."
+        )
+    return sites
+
+
+def checked_traits(given: Mapping[str, ArrayLike], histories: Histories) -> Traits:
+    """The traits as floats or text, with the sexes that biographies and groups give."""
+    traits = {}
+    for name, values in given.items():
+        if (array := np.asarray(values)).shape != (histories.animals,):
+            raise InputError(
+                f"The trait '{name}' needs {histories.animals} values, one per animal."
+            )
+        if array.dtype == object:
+            import pandas as pd
+
+            known, numeric = (
+                pd.notna(array),
+                all(isinstance(v, Real) for v in array[pd.notna(array)]),
+            )
+            array = np.where(known, array, np.nan if numeric else "").astype(
+                float if numeric else str
+            )
+        traits[str(name)] = array.astype(float if array.dtype.kind in "biuf" else str)
+    sources = [histories.biographies.sex] if histories.biographies else []
+    sources += [traits["sex"]] if "sex" in traits and traits["sex"].dtype != float else []
+    if not PLAIN_SEXES.keys().isdisjoint(map(str.casefold, set(histories.groups or ()))):
+        sources.append(
+            np.array([PLAIN_SEXES.get(g.casefold(), "") for g in histories.groups or ()])
+        )
+    known_sex = [sex != "" for sex in sources]
+    if np.any(known_sex):
+        traits["sex"] = np.select(known_sex, sources, "")
+    return Traits(traits)
+
+
 def with_biographies(
     histories: Histories, given: Mapping[str, ArrayLike] | Biographies | None
 ) -> Histories:
@@ -137,6 +196,8 @@ def with_biographies(
         "born_from": born,
         "born_to": born,
         "first_calving": nothing,
+        "born": nothing,
+        "birth_day": nothing,
         "mother": [-1] * animals,
     }
     arrays: dict[str, Any] = {
@@ -149,6 +210,11 @@ def with_biographies(
             raise InputError(f"{key} has shape {array.shape}. Give it the shape {shape}.")
     sex, mother, rows = arrays["sex"], arrays["mother"], np.arange(animals)
     earliest, latest = arrays["born_from"], arrays["born_to"]
+    exact = np.isnan(arrays["born"]) & (latest - earliest < 1)
+    guess = arrays["born"] = np.where(exact, earliest, arrays["born"])
+    vague = _numbers(values.get("vague_calvings", ()), "vague_calvings")
+    if vague.size and (vague.shape[1:] != (3,) or not np.isin(vague[:, 0], rows).all()):
+        raise InputError("Each of vague_calvings needs a mother's row, and two years.")
     first_seen = histories._years()[histories.first]
     calves = (
         np.isin(rows, mother) | arrays["calved"].any(axis=1) | ~np.isnan(arrays["first_calving"])
@@ -158,6 +224,7 @@ def with_biographies(
         (np.isfinite(earliest) != np.isfinite(latest), "has one limit to its birth. Give both"),
         (np.fmax(earliest, latest) > first_seen, "is identified before its birth. Correct either"),
         (earliest > latest, "has born_from after born_to. Swap them"),
+        ((guess < earliest) | (guess > latest), "has born outside its limits. Correct either"),
         (
             ~np.isin(mother, np.r_[-1, rows]) | (mother == rows),
             "needs another's row as its mother, or -1",
@@ -168,7 +235,9 @@ def with_biographies(
         if faulty.any():
             raise InputError(f"Animal '{histories.ids[faulty.argmax()]}' {fault}.")
     arrays["mother"] = mother.astype(np.int64)
-    return replace(histories, biographies=Biographies(**arrays))
+    return replace(
+        histories, biographies=Biographies(**arrays, vague_calvings=vague.reshape(-1, 3))
+    )
 
 
 def _labels(labels: Iterable[Any]) -> tuple[int | str, ...]:

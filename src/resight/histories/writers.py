@@ -168,6 +168,8 @@ def _report(histories: Histories, path: PathLike, losses: dict[str, Any]) -> tup
     losses["the request to use sightings out of season"] = histories.use_out_of_season
     losses["the dates, encounters and positions of the log"] = histories.sightings is not None
     losses["the births, mothers and calvings"] = histories.biographies
+    losses["the sites"] = histories.sites
+    losses["the traits of the animals"] = set(histories.traits) - {"sex", histories.group_column}
     lost = tuple(what for what, applies in losses.items() if applies)
     if lost:
         warnings.warn(f"{path} cannot hold: {'; '.join(lost)}.", DataWarning, stacklevel=4)

@@ -155,7 +155,7 @@ def test_every_contradiction_comes_in_one_pass(read):
 
 
 def test_tables_that_cannot_be_used(read):
-    assert "needs any of the columns" in refusal(read, "id,length", "007,3")
+    assert "has only IDs" in refusal(read, "id,", "007,")
     assert "names none of the animals" in refusal(read, "id,sex", "7,F")
     assert "'12' under 'birth' is not a year" in refusal(read, "id,birth", "007,12")
     assert "one column" in refusal(read, "id,birth date,birth year", "007,1990-05-01,", "A12,,1991")

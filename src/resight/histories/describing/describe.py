@@ -4,7 +4,9 @@ import textwrap
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from resight._tables.findings import counted, some
+import numpy as np
+
+from resight._core.formats import counted, p_value, some
 
 _WIDTH = 100
 _MAX_PRINTED_M_ARRAY = 50
@@ -34,6 +36,7 @@ def describe(title: str, summary: dict[str, Any]) -> str:
         _by_occasion(summary),
         _years_seen(summary["years_seen"]),
         _m_array(summary),
+        _moves(summary["sites"]),
         _tests(summary),
         _closure(summary["closure"]),
         _bullets("Notes", [*summary["notes"], *_concerns(summary, "note")]),
@@ -59,6 +62,8 @@ def _facts(summary: dict[str, Any]) -> list[str]:
             f"{count:,} {what.replace('_', ' ')}"
             for what, count in (summary["biographies"] or {}).items()
         ),
+        "Traits of the animals, for use in terms": some(summary["traits"], 12),
+        "Animals that cross the threshold of distinctiveness": summary["crossed_threshold"],
         "Recorded deaths": summary["deaths"],
         "Removed at capture": summary["removed"],
         "Known alive for longer from sightings out of season": extended and f"{extended} ({use})",
@@ -94,6 +99,9 @@ def _by_occasion(summary: dict[str, Any]) -> list[str]:
         "seen": [count if surveyed else "no survey" for count, surveyed in seen],
         "new": summary["new"],
     }
+    if sites := summary["sites"]:
+        cells = np.where(sites["surveyed"], np.array(sites["seen"], str), "-")
+        columns |= {f"at {name}": cells[:, s] for s, name in enumerate(sites["names"])}
     if summary["surveys"]:
         columns["surveys"] = summary["surveys"]
     if any(gap != 1 for gap in summary["intervals"]):
@@ -142,6 +150,14 @@ def _m_array(summary: dict[str, Any]) -> list[str]:
     return lines
 
 
+def _moves(sites: dict[str, Any] | None) -> list[str]:
+    if not sites:
+        return []
+    rows = [[name, *row] for name, row in zip(sites["names"], sites["moves"], strict=True)]
+    heading = "Resightings from site to site: each identification, by where the next one was"
+    return [heading, *_table([["from", *(f"to {name}" for name in sites["names"])], *rows])]
+
+
 def _tests(summary: dict[str, Any]) -> list[str]:
     if sum(summary["surveyed"]) < 3:
         return []
@@ -185,7 +201,7 @@ def _suggestion(model: dict[str, Any]) -> list[str]:
 
 
 def _chance(p: float | None) -> str:
-    return "" if p is None else "<0.001" if p < 0.001 else f"{p:.3f}"
+    return "" if p is None else p_value(p)
 
 
 def _table(rows: Sequence[Sequence[Any]]) -> list[str]:

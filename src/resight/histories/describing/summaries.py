@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from resight._core.errors import DataWarning, InputError
-from resight._tables.findings import counted
+from resight._core.formats import counted
 from resight.histories.describing.goodness import recaptures
 
 type Flags = NDArray[np.bool_]

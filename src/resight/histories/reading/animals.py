@@ -1,30 +1,178 @@
-"""From tables of animals to the biographies of those in the histories."""
+"""From tables of animals to the biographies of those in the histories, and their contradictions."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from resight._core.errors import InputError
+from resight._core.formats import counted, quoted, some
 from resight._tables.core import Table
-from resight._tables.findings import Findings, counted, quoted, some
+from resight._tables.findings import Findings
+from resight._tables.grid import Column
 from resight._tables.limits import YEARS
-from resight.histories.biographies import Biographies
+from resight.histories.biographies import PLAIN_SEXES, Biographies
+from resight.histories.births import ENOUGH_BIRTHS
 from resight.histories.conventions import UNKNOWN_GROUP
-from resight.histories.reading.columns import names
-from resight.histories.reading.columns.dates import Dates
-from resight.histories.reading.columns.deaths import Death
-from resight.histories.reading.columns.doubts import account_for_columns
-from resight.histories.reading.columns.lives import PLAIN_SEXES, Lives, animal_ids, read_lives
-from resight.histories.reading.common.draft import Draft
-from resight.histories.reading.common.options import Options
-from resight.histories.reading.common.periods import decimal_years
-from resight.histories.reading.deaths import place_deaths
-from resight.histories.reading.pedigree import Calving, Life, check_lives, merged
+from resight.histories.reading import names
+from resight.histories.reading.dates import Dates
+from resight.histories.reading.deaths import Death, place_deaths
+from resight.histories.reading.draft import Draft, decimal_years
+from resight.histories.reading.fields import account_for_columns
+from resight.histories.reading.lives import Lives, animal_ids, read_lives
+from resight.histories.reading.options import Options
+from resight.histories.reading.traits import by_animal, facts
 from resight.histories.season import Season
 
+# Ages at calving below the first are taken for errors, and below the second are doubted.
+_YOUNGEST_MOTHER = 3
+_YOUNG_MOTHER = 5
+
+_FACTS = {
+    "sex": "sex",
+    "born_from": "birth",
+    "born_to": "birth",
+    "mother": "mother",
+    "first_calving": "first calving",
+}
 type Years = NDArray[np.float64]
+
+
+@dataclass
+class Life:
+    """What is known of an animal, with times as years. Unknown text is empty, and numbers NaN."""
+
+    id: str
+    place: str
+    sex: str = ""
+    born_from: float = math.nan
+    born_to: float = math.nan
+    mother: str = ""
+    first_calving: float = math.nan
+    died: float = math.nan
+    born: float = math.nan
+    birth_day: float = math.nan
+
+    @property
+    def name(self) -> str:
+        return quoted(self.id) if self.id else "an unnamed calf"
+
+    @property
+    def birth_is_dated(self) -> bool:
+        """Whether the year of birth is known, and not only its limits."""
+        return self.born_to - self.born_from < 1
+
+
+@dataclass(frozen=True)
+class Calving:
+    """A record that ``mother`` gave birth between two years."""
+
+    mother: Life
+    earliest: float
+    latest: float
+    place: str
+
+
+def merged(rows: Iterable[Life], found: Findings) -> list[Life]:
+    """One life for each ID. Rows may add to each other, but not disagree."""
+    lives: dict[str | int, Life] = {}
+    faults: dict[str, None] = {}
+    for number, row in enumerate(rows):
+        life = lives.setdefault(row.id or number, row)
+        for key in (*_FACTS, "died", "born", "birth_day"):
+            old, new = getattr(life, key), getattr(row, key)
+            if not _is_known(old):
+                setattr(life, key, new)
+            elif _is_known(new) and new != old and key in _FACTS:
+                fault = f"{row.place}: the {_FACTS[key]} of {row.name} differs from that in"
+                faults[f"{fault} {life.place}. Correct one."] = None
+    found.fault_each(list(faults))
+    return list(lives.values())
+
+
+def _is_known(value: str | float) -> bool:
+    return bool(value) if isinstance(value, str) else not math.isnan(value)
+
+
+def check_lives(lives: list[Life], seen_calving: list[Calving], found: Findings) -> None:
+    """Record every contradiction, and take those who calve for females."""
+    by_id = {life.id: life for life in lives if life.id}
+    calves = [life for life in lives if life.mother]
+    found.fault_each(
+        [life for life in lives if life.born_from > life.died],
+        lambda life: f"{life.place}: {life.name} dies before its birth. Correct either.",
+    )
+    found.fault_each(
+        [calf for calf in calves if calf.mother == calf.id],
+        lambda calf: f"{calf.place}: {calf.name} is its own mother. Correct it.",
+    )
+    found.fault_each(
+        [calf for calf in calves if calf.mother not in by_id],
+        lambda calf: (
+            f"{calf.place}: the mother of {calf.name} is {quoted(calf.mother)}, who is in neither "
+            "the sightings nor the table of animals. Correct the ID, or add a row for her."
+        ),
+    )
+    calves = [calf for calf in calves if calf.mother in by_id and calf.mother != calf.id]
+    found.fault_each(list(_twins(calves)))
+    calvings = [
+        *(Calving(by_id[c.mother], c.born_from, c.born_to, c.place) for c in calves),
+        *(
+            Calving(x, x.first_calving, x.first_calving, x.place)
+            for x in lives
+            if _is_known(x.first_calving)
+        ),
+        *seen_calving,
+    ]
+    _check_mothers(calvings, found)
+
+
+def _twins(calves: list[Life]) -> Iterator[str]:
+    first: dict[tuple[str, int], Life] = {}
+    for calf in (calf for calf in calves if calf.birth_is_dated):
+        year = int(calf.born_from)
+        if (other := first.setdefault((calf.mother, year), calf)) is not calf:
+            yield (
+                f"{calf.place}: {quoted(calf.mother)} has two calves in {year}, {calf.name} and "
+                f"{other.name} ({other.place}). Correct one; of true twins, leave one's mother out."
+            )
+
+
+def _check_mothers(calvings: list[Calving], found: Findings) -> None:
+    faults: dict[str, list[str]] = {"male": [], "young": [], "dead": [], "first": []}
+    young: dict[str, None] = {}
+    unsexed: dict[str, None] = {}
+    for calving in calvings:
+        mother = calving.mother
+        age = calving.latest - mother.born_from
+        year = f" in {int(calving.latest)}" if _is_known(calving.latest) else ""
+        start = f"{calving.place}: {mother.name} has a calf{year}, but"
+        end = f"({mother.place}). Correct one or the other."
+        if mother.sex == "M":
+            faults["male"].append(f"{start} is male {end}")
+        elif not mother.sex:
+            mother.sex, unsexed[mother.name] = "F", None
+        if age < _YOUNGEST_MOTHER:
+            born = int(mother.born_from)
+            faults["young"].append(f"{start} is too young, being born in {born} {end}")
+        elif age < _YOUNG_MOTHER:
+            young[mother.name] = None
+        if calving.earliest > mother.died:
+            faults["dead"].append(f"{start} had died by then {end}")
+        if calving.latest // 1 < mother.first_calving // 1:
+            faults["first"].append(f"{start} first calves in {int(mother.first_calving)} {end}")
+    for kind in faults.values():
+        found.fault_each(kind)
+    if young:
+        found.note(
+            "young_mothers",
+            f"Mothers under {_YOUNG_MOTHER} years old, which is rare: {some(young)}.",
+            "Check their births and their calves'.",
+        )
+    if unsexed:
+        found.notes.append(f"Taken as female, having calved: {some(unsexed)}.")
 
 
 @dataclass(frozen=True)
@@ -32,12 +180,14 @@ class _Scale:
     """Each occasion's year, and those in which it opens and closes; NaN if they are not known.
 
     With a ``season``, years are whole, and a date takes that of the next season not yet closed.
+    If most dated births are so ``late`` as to take the next year, a bare year may be either.
     """
 
     years: Years
     opens: Years
     closes: Years
     season: Season | None
+    late: bool = False
 
     @classmethod
     def of(cls, draft: Draft, options: Options) -> "_Scale":
@@ -58,7 +208,9 @@ class _Scale:
         years[:, known] = exact = decimal_years(days)
         if self.season:
             whole_year = exact[1] - exact[0] > 0.99
-            years[:, known] = np.where(whole_year, exact // 1, (self.season.slot(days) + 1) // 2)
+            years[:, known] = np.where(
+                whole_year, exact // 1 + [[0], [self.late]], (self.season.slot(days) + 1) // 2
+            )
         return years[0], years[1]
 
 
@@ -106,7 +258,13 @@ def _add(
         ids = animal_ids(table, draft.ids, options, found)
         sources.insert(0, read_lives(table, ids, options, found, with_deaths=True))
         _count_missing(draft, sources[0], found)
+        traits = by_animal([facts(table, Column.of_cells(ids), found)], draft.ids, {}, found)
+        draft.traits |= {k: v for k, v in traits.items() if k != "sex" or k not in draft.traits}
     scale = _Scale.of(draft, options)
+    days = np.concatenate([source.birth[0].day for source in sources] or [np.array([], "M8[D]")])
+    if scale.season and len(days := days[~np.isnat(days)]) >= ENOUGH_BIRTHS:
+        later = (scale.season.slot(days) + 1) // 2 > decimal_years(days)
+        scale = replace(scale, late=bool(later.mean() > 0.5))
     rows = [life for source in sources for life in _lives(source, scale, found)]
     place_deaths(
         draft, [*deaths, *(d for source in sources for d in source.deaths)], options, found
@@ -129,7 +287,7 @@ def _add(
     ]
     check_lives(everyone, marked, found)
     row = {name: i for i, name in enumerate(draft.ids)}
-    _mark_calvings(calved, draft.detections, row, everyone, scale, found)
+    vague = _mark_calvings(calved, draft.detections, row, everyone, scale, found)
     draft.biographies = Biographies(
         sex=np.array([life.sex for life in lives], dtype=str),
         born_from=np.array([life.born_from for life in lives]),
@@ -137,15 +295,19 @@ def _add(
         mother=np.array([row.get(life.mother, -1) for life in lives]),
         first_calving=np.array([life.first_calving for life in lives]),
         calved=calved,
+        born=np.array([life.born for life in lives]),
+        birth_day=np.array([life.birth_day for life in lives]),
+        vague_calvings=np.reshape(
+            [(row[x.mother], x.born_from, x.born_to) for x in vague], (-1, 3)
+        ),
     )
 
 
 def _count_missing(draft: Draft, source: Lives, found: Findings) -> None:
     table, listed, seen = source.table, dict.fromkeys(filter(None, source.ids)), set(draft.ids)
-    if not names.life_columns(table) and not any(source.sex):
+    if len(table.header) < 2:
         raise InputError(
-            f"{table.name}: --animals needs any of the columns sex, birth, death, mother and "
-            f"first_calving, but the columns are: {table.listing()}. Rename them."
+            f"{table.name} has only IDs. --animals needs columns such as sex, birth or mother."
         )
     if seen.isdisjoint(listed) and seen.isdisjoint(source.mother):
         raise InputError(
@@ -179,12 +341,17 @@ def _count_missing(draft: Draft, source: Lives, found: Findings) -> None:
 
 
 def _lives(source: Lives, scale: _Scale, found: Findings) -> Iterator[Life]:
-    """Each row, with its dates as years. Limits of birth replace a best guess between them."""
+    """Each row, with its dates as years. A birth within limits may have a best guess."""
     place = source.table.place
     guess = scale.place(source.birth[0])[0], scale.place(source.birth[1])[1]
     limits = scale.place(source.limits[0])[0], scale.place(source.limits[1])[1]
     earliest, latest = np.where(np.isnan(limits), guess, limits)
-    calving, died = scale.place(source.first_calving)[0], scale.place(source.death)[1]
+    calving, died = scale.place(source.first_calving)[scale.late], scale.place(source.death)[1]
+    start, end = source.birth[0].earliest, source.birth[1].latest
+    length = (end - start) / np.timedelta64(1, "D")
+    born = np.where(length < 366, guess[scale.late], np.nan)
+    day = (start - start.astype("datetime64[Y]")) / np.timedelta64(1, "D") + length // 2 + 1
+    day[~(length < 31)] = np.nan
     dated = ~np.isnan([earliest, latest, calving]).all(axis=0)
     if np.isnan(scale.years[0]) and dated.any():
         raise InputError(
@@ -198,10 +365,10 @@ def _lives(source: Lives, scale: _Scale, found: Findings) -> Iterator[Life]:
             "its birth is not between them. Correct them."
         ),
     )
-    earliest[crossed] = latest[crossed] = np.nan
+    earliest[crossed] = latest[crossed] = born[crossed] = np.nan
     for i, name in enumerate(source.ids):
-        sex, mother = source.sex[i], source.mother[i]
-        yield Life(name, place(i), sex, earliest[i], latest[i], mother, calving[i], died[i])
+        known = earliest[i], latest[i], source.mother[i], calving[i], died[i], born[i], day[i]
+        yield Life(name, place(i), source.sex[i], *known)
 
 
 def _limit_births(
@@ -228,6 +395,9 @@ def _limit_births(
         )
     for life in vague:
         life.born_from = life.born_to = np.nan
+    for life in everyone:
+        guess = life.born_from if life.birth_is_dated else life.born
+        life.born = np.clip(guess, life.born_from, life.born_to)
 
 
 def _mark_calvings(
@@ -237,14 +407,17 @@ def _mark_calvings(
     everyone: list[Life],
     scale: _Scale,
     found: Findings,
-) -> None:
-    """Mark the first occasion within a year of each birth on which the mother was identified."""
+) -> list[Life]:
+    """Mark the first occasion within a year of each birth on which the mother was identified.
+
+    Return the calves whose births have only limits.
+    """
     calves = [life for life in everyone if life.mother in row]
-    births = {(calf.mother, calf.born_from) for calf in calves if calf.birth_is_dated}
-    if vague := [calf.name for calf in calves if not calf.birth_is_dated]:
+    births = {(calf.mother, calf.born) for calf in calves if _is_known(calf.born)}
+    if unknown := [calf.name for calf in calves if np.isnan(calf.born_from)]:
         found.notes.append(
-            f"Not counted as calvings: {counted(len(vague), 'birth')} without a known year "
-            f"({some(vague)})."
+            f"Not counted as calvings: {counted(len(unknown), 'birth')} without a known year "
+            f"({some(unknown)})."
         )
     # First calvings alone would show each female calving once and never again.
     if births or calved.any():
@@ -267,3 +440,4 @@ def _mark_calvings(
             f"mother was not identified ({some(missed)}).",
             "If she was, add the sighting.",
         )
+    return [calf for calf in calves if _is_known(calf.born_from) and np.isnan(calf.born)]

@@ -7,10 +7,11 @@ from itertools import groupby, pairwise
 import numpy as np
 
 from resight._core.errors import InputError
-from resight._tables.findings import Findings, quoted, some
+from resight._core.formats import quoted, some
+from resight._tables.findings import Findings
 from resight._tables.limits import MAX_OCCASIONS, YEARS, require_within
-from resight.histories.reading.common.draft import Draft
-from resight.histories.reading.common.options import Options
+from resight.histories.reading.draft import Draft
+from resight.histories.reading.options import Options
 from resight.histories.surveys import subset
 
 _LONG_GAP = 10

@@ -1,1 +1,0 @@
-"""What every step of reading shares: the options, and the histories as they take shape."""

@@ -1,4 +1,4 @@
-"""Which column names the animal. Its contents decide, with its heading as one piece of evidence."""
+"""Which column names the animal, and its IDs. Contents decide, with the heading as evidence."""
 
 import re
 from collections import Counter
@@ -10,15 +10,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from resight._core.errors import InputError
-from resight._tables.core import Table
-from resight._tables.findings import Findings, option, some
+from resight._core.formats import counted, quoted, some
+from resight._tables.core import Table, is_none
+from resight._tables.findings import Findings, option
 from resight._tables.grid import Column, combined
 from resight.histories.conventions import is_placeholder
-from resight.histories.reading.columns import names
-from resight.histories.reading.columns.lists import find_lists, is_code, shape, spread
-from resight.histories.reading.columns.names import Claim
-from resight.histories.reading.common.options import Options, is_none
+from resight.histories.reading import names
+from resight.histories.reading.names import Claim
+from resight.histories.reading.options import Options
 
+type Lists = dict[str, list[str]]
+
+_PUNCTUATION = re.compile(r"[,;|\n&+]| and ")
+_ONE_NUMBER = re.compile(r"\d+,0+|\d{1,2},\d{3}")
 _ROW_NUMBER = "numbers the rows"
 _NEVER_AGAIN = "never repeats on another date"
 _COUNTER = "counts from 1 on each date"
@@ -26,6 +30,123 @@ _OF_THE_DATE = "has one value on each date"
 _CATEGORY = "has too few values"
 # How often unrelated values would meet on one date, for it to count that none do (P is 0.05).
 _CHANCE_MEETINGS = 3
+
+
+def shape(cell: str) -> str:
+    """``A9`` for ``TT012`` and ``K1``; ``A A`` for ``Big Notch``."""
+    return re.sub(r"\d+", "9", re.sub(r"[^\W\d_]+", "A", cell))
+
+
+def is_code(form: str) -> bool:
+    """Whether a `shape` has both letters and digits."""
+    return "A" in form and "9" in form
+
+
+def find_lists(values: Sequence[str] | NDArray[np.object_], separator: str | None = None) -> Lists:
+    """The IDs in each value that lists several. A ``separator`` that is given is taken on trust."""
+    if separator == "none":
+        return {}
+    if separator:
+        mark = r"\s+" if separator == "space" else re.escape(separator)
+        return {v: parts for v in values if (parts := _split(mark, v)) not in ([v], [])}
+    if not re.search(r"[,;|&+\s]", "".join(values)):
+        return {}
+    pieces = {v: [v] if _ONE_NUMBER.fullmatch(v) else _split(_PUNCTUATION, v) for v in values}
+    if not _are_ids([parts or [v] for v, parts in pieces.items()], spaced=False):
+        pieces = {v: [v] for v in values}
+    words = {part: _words(part) for parts in pieces.values() for part in parts}
+    if _are_ids(list(words.values()), spaced=True):
+        pieces = {v: [w for part in parts for w in words[part]] for v, parts in pieces.items()}
+    return {v: parts for v, parts in pieces.items() if parts not in ([v], [])}
+
+
+def _split(mark: str | re.Pattern[str], cell: str) -> list[str]:
+    return [part.strip() for part in re.split(mark, cell) if part.strip()]
+
+
+def _words(cell: str) -> list[str]:
+    """The words of a cell if they are of one kind, unlike those of ``SW 12`` or ``calf of A1``."""
+    words = cell.split()
+    kinds = {re.sub("[^A9]", "", shape(word))[:2] for word in words if not is_placeholder(word)}
+    return words if len(kinds) == 1 and not is_placeholder(cell) else [cell]
+
+
+def _are_ids(cells: list[list[str]], *, spaced: bool) -> bool:
+    """Whether the parts of cells are IDs. An ID also stands alone, or in other places in a list."""
+    lists = [parts for parts in cells if len(parts) > 1]
+    if not lists:
+        return False
+    listed = {part for parts in lists for part in parts}
+    alone = {parts[0] for parts in cells if len(parts) == 1}
+    moving = {parts[0] for parts in lists} & {part for parts in lists for part in parts[1:]}
+    free = len(listed & (alone | moving)) / len(listed)
+    form, count = Counter(map(shape, listed)).most_common(1)[0]
+    alike = "9" in form and count >= 0.6 * len(listed)
+    uneven = len({len(parts) for parts in cells}) > 1
+    long = uneven and max(map(len, lists)) > 2
+    if not spaced:
+        return free >= 0.5 or (long and free > 0) or (alike and (is_code(form) or uneven))
+    if alike and is_code(form):
+        return free >= 0.25 or (uneven and form in map(shape, alone))
+    common = uneven and len(lists) >= max(3, len(cells) / 4)
+    return common and free >= (1 if not long else 0.25 if alike else 0.75)
+
+
+def spread(cells: Column, lists: Lists) -> tuple[NDArray[np.int64], Column]:
+    """A row for each ID: the row that it came from, and the IDs."""
+    if not lists:
+        return np.arange(len(cells.codes)), cells
+    parts = [lists.get(value, [value]) for value in cells.values]
+    sizes = np.array([len(ids) for ids in parts])
+    rows = np.repeat(np.arange(len(cells.codes)), sizes[cells.codes])
+    within = np.arange(len(rows)) - np.searchsorted(rows, rows)
+    flat = Column.of_cells(name for ids in parts for name in ids)
+    return rows, flat.take((sizes.cumsum() - sizes)[cells.codes[rows]] + within)
+
+
+def names_animal(table: Table, column: int, options: Options, found: Findings) -> NDArray[np.bool_]:
+    """Which rows have a true ID. The others are counted as dropped."""
+    cells = table.columns[column]
+    asked = cells.where(name.casefold() for name in options.drop_ids)
+    unasked = cells.test(is_placeholder) & ~asked
+    counts = np.bincount(cells.codes[asked | unasked])
+    for value, count in sorted((cells.values[k], counts[k]) for k in np.flatnonzero(counts)):
+        found.leave_out("dropped", f"ID is {quoted(value) if value else 'blank'}", count)
+    if unasked.any():
+        values = [quoted(v) if v else "blank" for v in np.unique(table.text(column)[unasked])]
+        found.note(
+            "placeholder_ids",
+            f"{table.name}: dropped {counted(unasked.sum(), 'row')} whose ID is {some(values)}, as "
+            f"that names no animal ({table.some_rows(unasked)}).",
+        )
+    if padded := sorted(cells.padded - {""}):
+        found.note(
+            "padded_ids",
+            f"{table.name}: IDs that differ only in spaces around them are read as one animal: "
+            f"{some(map(quoted, padded))}.",
+        )
+    if table.guessed_encoding and (odd := [v for v in cells.values if not v.isascii()]):
+        found.note(
+            "guessed_encoding",
+            f"{table.name} is not UTF-8 and was read as Windows-1252.",
+            f"If IDs such as {quoted(odd[0])} look wrong, give `--encoding`.",
+        )
+    return ~(asked | unasked)
+
+
+def made_distinct(labels: Sequence[str]) -> list[str]:
+    """Number the later uses of a label, as in ``A``, ``A #2``."""
+    taken, uses = set(labels), Counter[str]()
+    names = []
+    for label in labels:
+        uses[label] += 1
+        name = label
+        if uses[label] > 1:
+            while (name := f"{label} #{uses[label]}") in taken:
+                uses[label] += 1
+            taken.add(name)
+        names.append(name)
+    return names
 
 
 @dataclass(frozen=True, eq=False)
@@ -151,7 +272,7 @@ def _given(table: Table, wanted: tuple[str, ...]) -> list[int]:
     for name in wanted:
         if not table.has(name) and all(map(table.has, parts := name.split("+"))):
             return [table.named(part.strip(), "--id-column") for part in parts]
-    return [names.chosen(table, wanted, "--id-column")]
+    return [table.named(wanted, "--id-column")]
 
 
 def _choose(
@@ -196,8 +317,8 @@ def _choose(
             f"If one of these holds it, give it to --id-column: {table.listing()}."
         )
     if rivals:
-        raise names.undecided(
-            table, [c.columns[0] for c in (best, *rivals)], "the animal's ID", "--id-column"
+        raise table.undecided(
+            [c.columns[0] for c in (best, *rivals)], "the animal's ID", "--id-column"
         )
     if headed and best is not headed[0]:
         found.notes.append(
@@ -278,7 +399,7 @@ def _joins(table: Table, family: list[int], column: int, numbered: bool, found: 
 def catalogue_column(table: Table, wanted: tuple[str, ...]) -> int | None:
     """The column of IDs in a table with a row for each animal, if any has such a heading."""
     if wanted:
-        return None if is_none(wanted) else names.chosen(table, wanted, "--id-column")
+        return None if is_none(wanted) else table.named(wanted, "--id-column")
     claims = {k: names.claim(title) for k, title in enumerate(table.header)}
     headed = [k for k, claim in claims.items() if claim >= Claim.SOME_ID]
     filled = [k for k in headed if not table.is_blank(k)] or headed[:1]
@@ -287,7 +408,7 @@ def catalogue_column(table: Table, wanted: tuple[str, ...]) -> int | None:
     if len(filled) > 1:
         named = {k: table.columns[k].codes[~table.columns[k].test(is_placeholder)] for k in filled}
         if any(len(np.unique(codes)) < len(codes) for codes in named.values()):
-            raise names.undecided(table, filled, "the animal's ID", "--id-column")
+            raise table.undecided(filled, "the animal's ID", "--id-column")
         return max(filled, key=lambda k: (len(named[k]), claims[k]))
     return filled[0] if filled else None
 
@@ -295,7 +416,7 @@ def catalogue_column(table: Table, wanted: tuple[str, ...]) -> int | None:
 def column_naming(table: Table, ids: Sequence[str], options: Options) -> int | None:
     """In a table of deaths or of animals, the column that names the animals of the histories."""
     if wanted := tuple(name for name in options.id_column if table.find(name)):
-        return names.chosen(table, wanted, "--id-column")
+        return table.named(wanted, "--id-column")
     known, claims = set(ids), [names.claim(title) for title in table.header]
     shared = {
         k: len(known.intersection(column.values))

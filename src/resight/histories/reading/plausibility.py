@@ -7,12 +7,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from resight._core.errors import InputError
-from resight._tables.findings import Findings, counted, quoted, some
+from resight._core.formats import counted, quoted, some
+from resight._tables.findings import Findings
 from resight.histories.core import MIN_OCCASIONS, fitting_faults, has_recaptures
-from resight.histories.reading.columns.lists import shape
-from resight.histories.reading.columns.timing import is_date, is_year
-from resight.histories.reading.common.draft import Draft
-from resight.histories.reading.common.options import Options
+from resight.histories.reading.dates import is_date, is_year
+from resight.histories.reading.draft import Draft
+from resight.histories.reading.identity import shape
+from resight.histories.reading.options import Options
 
 _MANY_ANIMALS = 50
 _RUN = re.compile(r"[^\W\d_]+|\d+")

@@ -1,11 +1,9 @@
 """What headings say of their columns."""
 
 import re
-from collections.abc import Sequence
 from enum import IntEnum
 from functools import lru_cache
 
-from resight._core.errors import InputError
 from resight._tables.core import Table, name_key
 from resight._tables.meanings import BIRTH, DEATH
 from resight._tables.spellings import is_serial
@@ -151,35 +149,6 @@ def is_header(cells: list[str]) -> bool:
     )
 
 
-def first_of(table: Table, names: Sequence[str]) -> int | None:
-    """The column with the earliest of ``names`` that holds anything."""
-    found = (k for name in names for k in table.find(name) if not table.is_blank(k))
-    return next(found, None)
-
-
 def life_columns(table: Table) -> list[int]:
     """The columns that tell of births, deaths, mothers and first calvings."""
     return table.find(*BIRTH, *BIRTH_LIMITS[0], *BIRTH_LIMITS[1], *DEATH, *MOTHER, *FIRST_CALVING)
-
-
-def chosen(table: Table, names: Sequence[str], option: str) -> int:
-    """The column that the user named. Of several names, the first that the table has."""
-    whole = ",".join(names)
-    return table.named(next(filter(table.find, (whole, *names)), whole), option)
-
-
-def only(table: Table, columns: Sequence[int], what: str, option: str) -> int | None:
-    """The one column of ``columns`` that holds anything; a choice is the user's to make."""
-    columns = [k for k in columns if not table.is_blank(k)] or columns[:1]
-    if len(columns) > 1:
-        raise undecided(table, columns, what, option)
-    return columns[0] if columns else None
-
-
-def undecided(table: Table, columns: Sequence[int], what: str, option: str) -> InputError:
-    """The refusal where several columns could serve."""
-    titles = " or ".join(map(table.title, columns))
-    by_number = ", by its number" * any(len(table.find(table.header[k])) > 1 for k in columns)
-    return InputError(
-        f"{table.name}: {what} could be in {titles}. Choose one with {option}{by_number}."
-    )

@@ -7,17 +7,21 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from resight._tables.findings import Findings, counted, quoted, some
+from resight._core.formats import counted, quoted, some
+from resight._tables.findings import Findings
 from resight._tables.grid import combined
 from resight._tables.limits import MAX_ANIMALS, MAX_OCCASIONS, MAX_ROWS, require_within
 from resight.histories.arrays import last_true
 from resight.histories.conventions import UNKNOWN_GROUP, group_names
-from resight.histories.reading.common.draft import Draft, Place
-from resight.histories.reading.common.options import Options
-from resight.histories.reading.layouts.log import Log
-from resight.histories.reading.layouts.schedule import Schedule
+from resight.histories.reading.draft import Draft, Place, Visits
+from resight.histories.reading.log import Log
+from resight.histories.reading.options import Options
+from resight.histories.reading.schedule import Schedule
+from resight.histories.reading.sites import site_codes
+from resight.histories.reading.traits import by_animal
 
-_CATEGORIES = ["id", "encounter", "group"]
+_CATEGORIES = ["id", "encounter", "group", "site"]
+_FEWEST_ENCOUNTERS = 5
 _UNLIKELY_GAP = 30
 
 
@@ -93,11 +97,54 @@ def tally(logs: Sequence[Log], schedule: Schedule, options: Options, found: Find
         sightings=_sightings(rows[kept | off], schedule, found),
         surveys=schedule.surveys(animal[kept], days[kept], occasions, found),
     )
+    poor = np.flatnonzero(~good & likely & in_season & (animal >= 0))
+    t = number[poor] - occasions[0]
+    missed = (t < 0) | (t >= len(occasions)) | ~detections[animal[poor], t.clip(0, len(labels) - 1)]
+    draft.photographed_otherwise = np.isin(np.arange(len(ids)), animal[poor[missed]])
+    draft.traits = by_animal([log.facts for log in logs], ids, draft.renamed, None)
+    if logs[0].grades is not None:
+        _add_grades(draft, pd.concat([log.grades for log in logs]))
+    if options.site_column:
+        seen = {
+            "animal": animal,
+            "occasion": number - occasions[0],
+            "site": rows["site"],
+            "day": earliest,
+        }
+        draft.visits = _visits(pd.DataFrame(seen)[kept], schedule, occasions, name, found)
     if periods := schedule.periods:
         draft.periods = periods.take(np.isin(np.arange(len(periods.labels)), occasions))
         draft.decimal_years = schedule.mean_dates(occasions)
         draft.intervals = np.diff(draft.decimal_years).tolist()
     return draft
+
+
+def _add_grades(draft: Draft, grades: pd.DataFrame) -> None:
+    """The marked share is a ratio of sums over encounters, which are the independent samples."""
+    sides = grades.groupby(grades["id"].replace(draft.renamed))["marked"].nunique()
+    draft.crossed_threshold = int((sides.drop("", errors="ignore") > 1).sum())
+    encounters = grades.groupby(["earliest", "encounter"], observed=True)["marked"]
+    marked, sizes = encounters.sum().to_numpy(), encounters.size().to_numpy()
+    if len(sizes) >= _FEWEST_ENCOUNTERS and marked.sum() < sizes.sum():
+        share = marked.sum() / sizes.sum()
+        error = np.std(marked - share * sizes, ddof=1) * np.sqrt(len(sizes)) / sizes.sum()
+        draft.marked_share = float(share), float(error)
+
+
+def _visits(
+    seen: pd.DataFrame, schedule: Schedule, occasions: range, name: str, found: Findings
+) -> Visits:
+    names, index = site_codes(seen["site"].unique(), name)
+    folded = {spelling.casefold(): k for spelling, k in index.items()}
+    listed = set(schedule.rows["site"].unique()) - {""}
+    index = {site: folded[site.casefold()] for site in listed if site.casefold() in folded}
+    if empty := sorted(listed - set(index)):
+        text = f"Left out the site {some(map(quoted, empty))}, where no animal was identified."
+        found.note("empty_sites", text, "If it is another name for a site, spell them alike.")
+    effort, by_day = schedule.by_site(index, occasions)
+    column = next((used["site"] for used in found.columns.values() if "site" in used), "history")
+    seen = seen.assign(site=seen["site"].astype(str).map(index))
+    return Visits(column, names, seen, effort, by_day and not found.ambiguous_dates)
 
 
 def _sorted_union(columns: list[pd.Series]) -> pd.Categorical:

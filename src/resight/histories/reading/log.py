@@ -8,42 +8,54 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from resight._core.errors import InputError
+from resight._core.formats import counted, quoted, some
 from resight._tables import meanings
 from resight._tables.core import MISSING, Table
-from resight._tables.findings import Findings, counted, quoted, some
-from resight._tables.grid import combined
+from resight._tables.findings import Findings
 from resight._tables.limits import MAX_ANIMALS, require_within
-from resight.histories.reading.columns import fields, identity, names, timing
-from resight.histories.reading.columns.dates import Dates, read_dates, written
-from resight.histories.reading.columns.deaths import Death, deaths_at
-from resight.histories.reading.columns.doubts import account_for_columns, warn_of_mixtures
-from resight.histories.reading.columns.ids import names_animal
-from resight.histories.reading.columns.lists import find_lists, spread
-from resight.histories.reading.common.draft import Place
-from resight.histories.reading.common.options import Options, is_none
+from resight.histories.reading import fields, identity, names
+from resight.histories.reading.dates import (
+    Dates,
+    date_family,
+    day_codes,
+    read_dates,
+    sighting_dates,
+    ways_of_dating,
+    written,
+)
+from resight.histories.reading.deaths import Death, deaths_at
+from resight.histories.reading.draft import Place
+from resight.histories.reading.fields import account_for_columns, warn_of_mixtures
+from resight.histories.reading.identity import find_lists, names_animal, spread
+from resight.histories.reading.options import Options
+from resight.histories.reading.traits import Facts, facts
 from resight.histories.season import Days
 
 # Columns are judged by this many rows from each end of a file.
 _SAMPLE_ROWS = 15_000
 _FEW_ANIMALS = 5
+EFFORT = ["earliest", "latest", "site"]
 
 
 @dataclass(frozen=True)
 class Log:
     """The usable rows of one file.
 
-    ``effort`` is the earliest and latest day of each date in season on which it has any row, even
-    one that is dropped or filtered. ``place`` words the column ``row`` for a message. A log that
-    was made from a wide table has that as ``table_rows``, with an ID for each row.
+    ``effort`` has each date in season and site with any row, even one that is dropped or filtered.
+    ``place`` words the column ``row`` for a message. A log that was made from a wide table has
+    that as ``table_rows``, with an ID for each row. ``grades`` says of every row that is graded for
+    distinctiveness whether it is ``marked``.
     """
 
     name: str
     rows: pd.DataFrame
-    effort: Days
+    effort: pd.DataFrame
     deaths: list[Death]
     simulated: bool
     place: Place
+    facts: Facts
     table_rows: tuple[Table, list[str]] | None = None
+    grades: pd.DataFrame | None = None
 
 
 def read_log(table: Table, options: Options, found: Findings, *, alone: bool) -> Log:
@@ -87,8 +99,18 @@ def read_log(table: Table, options: Options, found: Findings, *, alone: bool) ->
             f"{table.name}: {counted(future.sum(), 'row')} dated in the future, such as "
             f"{written(table, ways[0], int(future.argmax()))} in {table.row(future.argmax())}.",
         )
-    spans = np.c_[dates.earliest, dates.latest][placed & ~dead & (slot % 2 == 0)]
-    effort = spans[combined(list(spans.view(np.int64).T))[1]]
+    shown = placed & ~dead & (slot % 2 == 0)
+    labels = _labels(table, options, found)
+    spans = pd.DataFrame({"earliest": dates.earliest, "latest": dates.latest, **labels})
+    if options.site_column and (lost := usable & shown & (labels["site"] == "")).any():
+        found.leave_out("dropped", "no site", lost.sum())
+        text = (
+            f"{table.name}: dropped {counted(lost.sum(), 'row')} with an ID but no site "
+            f"({table.some_rows(lost)})."
+        )
+        found.moderate("rows_without_site", text, "Fill in their sites.")
+        usable &= ~lost
+    grades = _grades(table, spans, named, shown & ~missed, options)
     table = table.take(usable)
     good = fields.passes_thresholds(table, options, found)
     rows = pd.DataFrame(
@@ -103,7 +125,7 @@ def read_log(table: Table, options: Options, found: Findings, *, alone: bool) ->
             "good": good,
             "latitude": fields.coordinates(table, "latitude", found),
             "longitude": fields.coordinates(table, "longitude", found),
-            **_encounters_and_groups(table, options, found),
+            **{purpose: cells[usable] for purpose, cells in labels.items()},
         }
     )
     for way in ways[1:]:
@@ -113,7 +135,25 @@ def read_log(table: Table, options: Options, found: Findings, *, alone: bool) ->
     _warn_of_long_form(table, unused, rows, found)
     # Only what messages need is kept, so that the cells can be freed.
     place = replace(whole, columns=(), ids=None).place
-    return Log(table.name, rows, effort, deaths, simulated, place)
+    effort = spans[EFFORT][shown].drop_duplicates()
+    known = facts(table, table.columns[animal], found, log=True)
+    return Log(table.name, rows, effort, deaths, simulated, place, known, grades=grades)
+
+
+def _grades(
+    table: Table,
+    rows: pd.DataFrame,
+    named: NDArray[np.bool_],
+    keep: NDArray[np.bool_],
+    options: Options,
+) -> pd.DataFrame | None:
+    """Rows of good enough quality, with or without an ID, and whether each is distinctive."""
+    margins = {threshold.what: fields.margins(table, threshold) for threshold in options.thresholds}
+    if (margin := margins.get("distinctiveness")) is None or table.ids is None:
+        return None
+    ids = np.where(named, table.ids.values[table.ids.codes], "")
+    rows = rows[["earliest", "encounter"]].assign(id=ids, marked=margin >= 0)
+    return rows[keep & ~np.isnan(margin) & (margins.get("quality", 0) >= 0)]
 
 
 def _one_to_a_row(
@@ -122,19 +162,20 @@ def _one_to_a_row(
     """The table with a row for each identification, its column of IDs and its columns of dates."""
     index = np.arange(len(table))
     sample = table.take((index < _SAMPLE_ROWS) | (index >= len(table) - _SAMPLE_ROWS))
-    ways = timing.ways_of_dating(table, options.date_column)
+    ways = ways_of_dating(table, options.date_column)
     taken = {k for way in ways if way.evidence or len(ways) == 1 for k in way.columns}
-    days = timing.day_codes(sample, ways)
+    taken |= {k for name in options.site_column for k in table.find(name)}
+    days = day_codes(sample, ways)
     animals = identity.log_columns(sample, days, taken, options, found, alone=alone)
     animal = animals[0]
     distinct = len(table.columns[animal].values)
     require_within(distinct, MAX_ANIMALS, "animals", table.name, "Check --id-column.")
     ways = [way for way in ways if way.columns[0] not in animals] or ways
-    side_by_side, dating = animals, timing.date_family(table, ways, animal)
+    side_by_side, dating = animals, date_family(table, ways, animal)
     if len(animals) == 1 and dating:
         side_by_side, chosen = dating, [dating[:1]]
     else:
-        chosen = timing.sighting_dates(sample, ways, animal, options, found)
+        chosen = sighting_dates(sample, ways, animal, options, found)
         dating = chosen[0]
     found.used(table.name, "id", ", ".join(table.header[k] for k in animals))
     found.used(table.name, "date", ", ".join(table.header[k] for k in dating))
@@ -220,7 +261,7 @@ def _compare_years(
 
 def _not_seen(table: Table, found: Findings) -> NDArray[np.bool_]:
     """Histories in long form have a row for every animal and year, and say whether it was seen."""
-    if (column := names.first_of(table, names.SEEN + names.PRESENT_IF_BLANK)) is not None:
+    if (column := table.match(names.SEEN + names.PRESENT_IF_BLANK)) is not None:
         marks, blank = fields.mark_values(table.columns[column]), table.missing(column)
         if (marks == 0).any() and ((marks >= 0) | blank).all():
             found.used(table.name, "seen", table.header[column])
@@ -231,7 +272,7 @@ def _not_seen(table: Table, found: Findings) -> NDArray[np.bool_]:
 
 
 def _found_dead(table: Table, found: Findings) -> NDArray[np.bool_]:
-    column = names.first_of(table, names.LIVING)
+    column = table.match(names.LIVING)
     for k, (_, dead) in meanings.fates(table).items():
         if k != column and dead.any():
             found.serious(
@@ -256,16 +297,15 @@ def _categories(table: Table, column: int | None) -> "pd.Categorical[str]":
     return pd.Categorical.from_codes(codes[cells.codes], pd.Index(values, dtype=str))
 
 
-def _encounters_and_groups(
-    table: Table, options: Options, found: Findings
-) -> "dict[str, pd.Categorical[str]]":
-    group = fields.group_column(table, options, names.SEX)
-    encounter = names.first_of(table, names.ENCOUNTER)
-    if is_none(options.encounter_column) or (encounter == group and not options.encounter_column):
-        encounter = None
-    elif options.encounter_column:
-        encounter = names.chosen(table, options.encounter_column, "--encounter-column")
-    columns = {"encounter": encounter, "group": group}
+def _labels(table: Table, options: Options, found: Findings) -> "dict[str, pd.Categorical[str]]":
+    """Each row's encounter, known group and site."""
+    group = table.match(names.SEX, options.groups, "--groups")
+    site = table.match((), options.site_column, "--site-column")
+    taken = [k for k in (group, site) if k is not None]
+    encounter = table.match(
+        names.ENCOUNTER, options.encounter_column, "--encounter-column", taken=taken
+    )
+    columns = {"encounter": encounter, "group": group, "site": site}
     for purpose, column in columns.items():
         if column is not None:
             found.used(table.name, purpose, table.header[column])

@@ -1,4 +1,4 @@
-"""MARK's .inp files: a history, a count for each group, any covariates, and a semicolon."""
+"""The files of other programs: MARK's .inp, and the headed format of E-SURGE."""
 
 import json
 import re
@@ -9,14 +9,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from resight._core.errors import InputError
-from resight._tables.findings import Findings, counted, quoted, some
+from resight._core.formats import counted, quoted, some
+from resight._tables.core import is_none
+from resight._tables.findings import Findings
 from resight._tables.limits import MAX_ANIMALS, MAX_CELLS, require_within
 from resight._tables.numbers import to_number
 from resight._tables.text import Text
 from resight.histories.conventions import DESIGN_TAG, INP_FORMATS
-from resight.histories.reading.common.draft import Draft
-from resight.histories.reading.common.options import Options, is_none
-from resight.histories.reading.layouts.records import (
+from resight.histories.reading.draft import Draft
+from resight.histories.reading.options import Options
+from resight.histories.reading.records import (
     ONLY_LIVE,
     Records,
     expand,
@@ -40,6 +42,8 @@ _OTHER_KINDS = {
     r"nest\s+survival": "nest survival data",
     r"known\s+fate": "a known-fate summary",
 }
+_ONE_SIGN = {"10": "x", "11": "y", "12": "z"}
+_COMMENT = re.compile(r"/\*.*?\*/", re.DOTALL)
 
 
 @dataclass
@@ -80,7 +84,7 @@ def read_inp(text: Text, options: Options, found: Findings) -> Draft:
     def place(i: int) -> str:
         return f"{name}, line {records[i].line}"
 
-    marks = parse_histories([record.words[0] for record in records], name, place, found)
+    marks, sites = parse_histories([r.words[0] for r in records], name, place, options, found)
     numbers = _numbers(records, name, found)
     design = _design(comments, name)
     remarks = " ".join(text for text in comments if not text.startswith(DESIGN_TAG))
@@ -93,7 +97,7 @@ def read_inp(text: Text, options: Options, found: Findings) -> Draft:
     groups = len(group_names)
     found.notes.append(
         f"{name}: after each history, {counted(groups, 'column')} of counts and "
-        f"{counted(numbers.shape[1] - groups, 'covariate')} (ignored)."
+        f"{counted(numbers.shape[1] - groups, 'covariate')}."
     )
     named = groups > 1 or bool(stated)
     draft, _ = expand(
@@ -104,6 +108,11 @@ def read_inp(text: Text, options: Options, found: Findings) -> Draft:
             place=place,
             ids=_labels(records, name, found),
             group_names=group_names if named and not is_none(options.groups) else None,
+            sites=sites,
+            covariates={
+                f"cov{k}": ["" if np.isnan(x) else repr(x) for x in column]
+                for k, column in enumerate(numbers[:, groups:].T.tolist(), 1)
+            },
         ),
         found,
         drop_unseen=True,
@@ -314,3 +323,77 @@ def _restore(draft: Draft, design: dict, options: Options) -> None:
             return
         draft.pool(sizes, labels)
     draft.labels, draft.intervals = list(labels), list(filter(None, gaps))
+
+
+def is_esurge(text: Text) -> bool:
+    """Whether the first line, comments aside, has headings that start with H: and S:."""
+    head = _COMMENT.sub("", text.content[:100_000].decode(errors="ignore")).lstrip()
+    titles = _cells(head.partition("\n")[0])
+    return all(any(title.startswith(kind) for title in titles) for kind in ("H:", "S:"))
+
+
+def _cells(line: str) -> list[str]:
+    return re.findall(r'[^\s,;"]+', line)
+
+
+def read_esurge(text: Text, options: Options, found: Findings) -> Draft:
+    """Read the histories. A count that is negative, or censored, means removals."""
+    bare = _COMMENT.sub(lambda match: "\n" * match[0].count("\n"), text.content.decode())
+    lines = [(k, cells) for k, line in enumerate(bare.split("\n"), 1) if (cells := _cells(line))]
+    (_, titles), *records = lines
+    if not records:
+        raise InputError(f"{text.name} has a header but no rows. Is it the right file?")
+
+    def place(i: int) -> str:
+        return f"{text.name}, line {records[i][0]}"
+
+    found.fault_each(
+        [i for i, (_, cells) in enumerate(records) if len(cells) != len(titles)],
+        lambda i: (
+            f"{place(i)}: {quoted(' '.join(records[i][1]))} does not have a value for each of the "
+            f"{len(titles)} headings. Correct it."
+        ),
+    )
+    found.raise_faults()
+    grid = np.array([row for _, row in records], dtype=object)
+    history, size, censored = (
+        [k for k, title in enumerate(titles) if title.startswith(kind)]
+        for kind in ("H:", "S:", "RC:")
+    )
+    strings = ["".join(_ONE_SIGN.get(cell, cell) for cell in row) for row in grid[:, history]]
+    strings = strings if len(history) > 1 else grid[:, history[0]].tolist()
+    marks, sites = parse_histories(strings, text.name, place, options, found)
+    if sites and len(history) > 1:
+        sites = [{sign: code for code, sign in _ONE_SIGN.items()}.get(s, s) for s in sites]
+    counts = np.vectorize(to_number)(grid[:, size])
+    removed = (grid[:, censored] != "0").any(axis=1)
+    counts[removed] = -np.abs(counts[removed])
+    named = {
+        title.split(":")[-1].casefold(): k for k, title in enumerate(titles) if "COV:" in title
+    }
+    wanted = "" if is_none(options.groups) else ",".join(options.groups).casefold() or "sex"
+    if options.groups and wanted and wanted not in named:
+        raise InputError(
+            f"{text.name} has no covariate {quoted(wanted)}. Give --groups one of: "
+            f"{', '.join([*named, 'none'])}."
+        )
+    group = [named[wanted]] if wanted in named else []
+    roles = {"history": history, "count": size, "removed": censored, "group": group}
+    for purpose, columns in roles.items():
+        if columns:
+            found.used(text.name, purpose, ", ".join(titles[k] for k in columns))
+    used = history + size + censored + group
+    found.ignored[text.name] = [title for k, title in enumerate(titles) if k not in used]
+    found.notes.append(f"{text.name} is in the headed format of E-SURGE.")
+    several = len(size) > 1 and not group and bool(wanted)
+    data = Records(
+        name=text.name,
+        marks=marks,
+        counts=counts,
+        place=place,
+        groups=grid[:, group[0]].tolist() if group else None,
+        group_names=[titles[k][2:] or str(n) for n, k in enumerate(size, 1)] if several else None,
+        sites=sites,
+        covariates={titles[k].split(":")[-1]: grid[:, k].tolist() for k in named.values()},
+    )
+    return expand(data, found, drop_unseen=True)[0]

@@ -8,20 +8,20 @@ import numpy as np
 from numpy.typing import NDArray
 
 from resight._core.errors import InputError
+from resight._core.formats import counted, quoted, some
 from resight._tables.core import MISSING, Table, name_key
-from resight._tables.findings import Findings, counted, quoted, some
+from resight._tables.findings import Findings
 from resight._tables.grid import Column
 from resight._tables.limits import YEARS
 from resight._tables.meanings import BIRTH, DEATH
 from resight._tables.spellings import year_of
+from resight.histories.biographies import PLAIN_SEXES
 from resight.histories.conventions import is_placeholder
-from resight.histories.reading.columns import fields, names
-from resight.histories.reading.columns.dates import Dates, read_dates, written
-from resight.histories.reading.columns.deaths import Death, deaths_at
-from resight.histories.reading.columns.identity import column_naming
-from resight.histories.reading.common.options import Options
-
-PLAIN_SEXES = {"f": "F", "female": "F", "females": "F", "m": "M", "male": "M", "males": "M"}
+from resight.histories.reading import fields, names
+from resight.histories.reading.dates import Dates, read_dates, written
+from resight.histories.reading.deaths import Death, deaths_at
+from resight.histories.reading.identity import column_naming
+from resight.histories.reading.options import Options
 
 _SEXES = {
     **PLAIN_SEXES,
@@ -61,7 +61,7 @@ def animal_ids(table: Table, known: Sequence[str], options: Options, found: Find
     """The IDs in a table of animals, with placeholders made empty."""
     column = column_naming(table, known, options)
     if column is None:
-        column = names.first_of(table, ("calf", "calf id"))
+        column = table.match(("calf", "calf id"))
     if column is None or not len(table):
         raise InputError(
             f"{table.name}: --animals needs a row for each animal and a column 'id'. The columns "
@@ -80,7 +80,7 @@ def read_lives(
 
     def column(purpose: str, usual: Sequence[str]) -> int | None:
         # Of a date and a year, the earlier name is the finer; two of one name are a doubt.
-        k = names.first_of(table, usual)
+        k = table.match(usual)
         if k is not None:
             found.used(table.name, purpose, table.header[k])
             for other in (j for j in table.find(*usual) if j != k):
@@ -97,11 +97,11 @@ def read_lives(
     earliest = column("earliest birth", names.BIRTH_LIMITS[0])
     latest = column("latest birth", names.BIRTH_LIMITS[1])
     death = _dates(table, died, options, found)
-    named = np.array(ids) != ""
+    named, sex = np.array(ids) != "", sexes(table, found)
     return Lives(
         table=table,
         ids=ids,
-        sex=_sexes(table, found),
+        sex=sex.values[sex.codes].tolist(),
         mother=[""] * len(table) if mother is None else _mothers(table.text(mother), ids),
         birth=(_dates(table, born, options, found, 0), _dates(table, born, options, found, 1)),
         limits=(_dates(table, earliest, options, found), _dates(table, latest, options, found)),
@@ -162,9 +162,9 @@ def _end(cell: str, end: int | None) -> str:
     return cell
 
 
-def _sexes(table: Table, found: Findings) -> list[str]:
+def sexes(table: Table, found: Findings) -> Column:
     """Numbers count only under a heading that explains them, such as ``sex (1=F, 2=M)``."""
-    column, codes = names.first_of(table, names.SEX), dict(_SEXES)
+    column, codes = table.match(names.SEX), dict(_SEXES)
     for k, title in enumerate(table.header):
         if column in (None, k) and (
             key := _SEX_KEY.fullmatch(name_key(re.sub(r"[(\[]", "", title)))
@@ -175,19 +175,22 @@ def _sexes(table: Table, found: Findings) -> list[str]:
             }
             column = k
     if column is None:
-        marked = fields.sex_indicators(table, Findings()) or [""] * len(table)
-        return [PLAIN_SEXES.get(word.casefold(), "") for word in marked]
+        if marked := fields.sex_indicators(table, Findings()):
+            return Column.of_cells(PLAIN_SEXES.get(word.casefold(), "") for word in marked)
+        return Column.of(np.zeros(len(table), np.uint8), [""])
     found.used(table.name, "sex", table.header[column])
-    words = [re.sub(r"(?<=\d)[.,]0+$", "", cell.casefold()) for cell in table.text(column)]
-    if "1" in codes or "2" in codes:
+    cells = table.columns[column]
+    words = [re.sub(r"(?<=\d)[.,]0+$", "", cell.casefold()) for cell in cells.values]
+    if any(map(codes.get, words)):
         codes.setdefault("0", "")
     if "f" in words:
         del codes["h"]  # Beside F, an H cannot stand for hembra.
-    if odd := [i for i, word in enumerate(words) if word not in codes]:
+    if (odd := np.array([word not in codes for word in words], bool)).any():
         found.contradiction(
             "sex_unread",
-            f"{table.name}: the sex is read as unknown in {counted(len(odd), 'row')} that say "
-            f"{some(map(quoted, np.unique(table.text(column)[odd])), 5)}. Write F or M, or explain "
+            f"{table.name}: the sex is read as unknown in {counted(odd[cells.codes].sum(), 'row')} "
+            "that say "
+            f"{some(map(quoted, sorted(cells.values[odd])), 5)}. Write F or M, or explain "
             "numbers in the heading, as in 'sex (1=F, 2=M)'.",
         )
-    return [codes.get(word, "") for word in words]
+    return Column.of(cells.codes, [codes.get(word, "") for word in words])

@@ -3,21 +3,26 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from resight._core.errors import InputError
-from resight._tables.findings import Findings, counted, quoted, some
+from resight._core.formats import counted, quoted, some
+from resight._tables.core import MISSING
+from resight._tables.findings import Findings
 from resight._tables.limits import MAX_ANIMALS, MAX_CELLS, MAX_COLUMNS, require_within
 from resight.histories.arrays import last_true
-from resight.histories.reading.columns.ids import made_distinct
-from resight.histories.reading.common.draft import Draft, Place
+from resight.histories.reading.draft import Draft, Place, Visits
+from resight.histories.reading.identity import made_distinct
+from resight.histories.reading.options import Options
+from resight.histories.reading.sites import site_codes
+from resight.histories.reading.traits import Facts, by_animal
 
 NOT_SAMPLED = -1
-ONLY_LIVE = "resight reads live sightings in one state, written as 0 and 1."
+ONLY_LIVE = "resight reads sightings of living animals."
 
 # Live recaptures fall into live-dead pairs by chance only when there are very few histories.
 _PAIRS_EVIDENCE = 10
@@ -25,7 +30,7 @@ _PAIRS_EVIDENCE = 10
 
 @dataclass(frozen=True, kw_only=True)
 class Records:
-    """One history to a record: ``marks`` are 1, 0 or NOT_SAMPLED.
+    """One history to a record: ``marks`` are 0, NOT_SAMPLED, or the number of a site from 1.
 
     ``counts`` has a column for each group of ``group_names``, and is negative for removals.
     ``groups``, by record, is for files that name each record's group instead.
@@ -38,19 +43,29 @@ class Records:
     ids: Sequence[str] | None = None
     groups: Sequence[str] | None = None
     group_names: Sequence[str] | None = None
+    sites: list[str] | None = None
+    covariates: dict[str, Sequence[str]] = field(default_factory=dict)
 
 
 def parse_histories(
-    cells: Sequence[str], name: str, place: Place, found: Findings, whose: Place = lambda i: ""
-) -> NDArray[np.int8]:
-    """Strings such as ``0110`` as marks. A dot is an occasion that was not sampled."""
+    cells: Sequence[str],
+    name: str,
+    place: Place,
+    options: Options,
+    found: Findings,
+    whose: Place = lambda i: "",
+) -> tuple[NDArray[np.int8], list[str] | None]:
+    """Strings such as ``0110`` as marks, with any sites. A dot is an occasion not sampled."""
     codes, values = pd.factorize(np.array(cells, dtype=object))
-    odd = np.array([not re.fullmatch(r"[01.]+", value) for value in values])
-    _refuse_states(values[odd], (odd[codes]).mean(), place(int(odd[codes].argmax())))
+    values = np.array([value.replace(options.unseen, "0") for value in values], dtype=object)
+    form = re.compile(r"(?!\d\.\d+[eE]\d+$)[0-9A-Za-z.]+" if options.coded else r"[01.]+")
+    odd = np.array([not form.fullmatch(value) for value in values])
+    if not options.coded:
+        _refuse_states(values[odd], (odd[codes]).mean(), place(int(odd[codes].argmax())))
     lengths = np.array([len(value) for value in values])
     common = Counter(lengths[codes][~odd[codes]].tolist()).most_common()
     # Lost zeros shorten most histories, and leave those that start with 1.
-    zeros_lost = all(value[0] == "1" or value == "0" for value in values[~odd])
+    zeros_lost = all(value[0] != "0" or value == "0" for value in values[~odd])
     length = max(common, key=lambda pair: pair[0] if zeros_lost else pair[1], default=(1, 0))[0]
     require_within(length, MAX_COLUMNS, "occasions", name, "Check that these are histories.")
     require_within(length * len(cells), MAX_CELLS, "cells", name, "Split the study up.")
@@ -82,10 +97,13 @@ def parse_histories(
         "1" * length if bad or len(value) > length else value.zfill(length)
         for value, bad in zip(values, odd, strict=True)
     )
-    symbols = np.frombuffer("".join(padded).encode(), np.int8).reshape(-1, length)
-    marks = np.where(symbols == ord("."), np.int8(NOT_SAMPLED), symbols - np.int8(ord("0")))
-    _check_pairs(marks, name, found)
-    return marks[codes]
+    symbols = np.frombuffer("".join(padded).encode(), np.uint8).reshape(-1, length)
+    sites, index = site_codes(set("".join(values[~odd])) - set("0."), name)
+    meaning = np.ones(128, np.int8)
+    meaning[list(map(ord, ["0", ".", *index]))] = [0, NOT_SAMPLED, *(k + 1 for k in index.values())]
+    if not options.coded:
+        _check_pairs(meaning[symbols], name, found)
+    return meaning[symbols][codes], sites if options.coded else None
 
 
 def _refuse_states(odd: NDArray[np.object_], share: float, place: str) -> None:
@@ -93,12 +111,22 @@ def _refuse_states(odd: NDArray[np.object_], share: float, place: str) -> None:
     if len(odd) < 2 or share < 0.1 or not all(re.fullmatch(r"[\w.]+", value) for value in odd):
         return
     symbols = sorted(set("".join(odd)) - set("01."))
-    kind = "multi-state occupancy" if any("." in value for value in odd) else "multi-state"
+    if any("." in value for value in odd):
+        raise InputError(
+            f"{place}: the history {quoted(odd[0])} and others use {some(symbols)} and dots, so "
+            f"these look like multi-state occupancy data. {ONLY_LIVE}"
+        )
     raise InputError(
-        f"{place}: the history {quoted(odd[0])} and others use {some(symbols)}, so these look "
-        f"like {kind} data. {ONLY_LIVE} If each symbol means that the animal was seen alive, "
-        "replace it with 1."
+        f"{place}: the history {quoted(odd[0])} and others use {some(symbols)}, so these look like "
+        f"multi-state data. {code_advice('0' in ''.join(odd), symbols[-1])}"
     )
+
+
+def code_advice(has_zeros: bool, code: str) -> str:
+    """How to read histories that hold other codes than 0 and 1."""
+    if has_zeros:
+        return "If the codes are sites or states of living animals, give --site-column history."
+    return f"None is 0, so give --unseen the code for an animal not seen, such as {code}."
 
 
 def _check_pairs(marks: NDArray[np.int8], name: str, found: Findings) -> None:
@@ -141,7 +169,7 @@ def frequency_columns(
         found.note(
             "counts_or_covariates",
             f"{name}: of the {total} numbers after each history, the first {groups} always count "
-            "one animal, so the others are read as covariates and ignored.",
+            "one animal, so the others are read as covariates.",
             "If they count animals too, give the number of groups with `--groups`.",
         )
         return groups
@@ -178,7 +206,7 @@ def expand(
     require_within(sizes.sum(), MAX_ANIMALS, "animals", name, remedy)
     require_within(sizes.sum() * marks.shape[1], MAX_CELLS, "cells", name, remedy)
 
-    seen = marks == 1
+    seen = marks > 0
     unseen, nobody = ~seen.any(axis=1), ~counts.any(axis=1)
     if not drop_unseen:
         found.fault_each(
@@ -223,12 +251,26 @@ def expand(
         last_sighting=lambda i: (None, place(record[i])),
         groups=groups,
     )
+    if records.sites:
+        animal, t = np.nonzero(draft.detections)
+        site = marks[record[animal], t] - 1
+        visits = pd.DataFrame({"animal": animal, "occasion": t, "site": site, "day": t})
+        draft.visits = Visits("history", records.sites, visits, visits.drop(columns="animal"))
+    known: Facts = {
+        title: pd.Series(np.array(cells, object)[record], draft.ids).loc[_is_known]
+        for title, cells in records.covariates.items()
+    }
+    draft.traits = by_animal([known], draft.ids, {}, found)
     return draft, record
+
+
+def _is_known(cells: pd.Series) -> pd.Series:
+    return ~cells.str.casefold().isin(MISSING)
 
 
 def _surveyed(records: Records, found: Findings) -> NDArray[np.bool_]:
     missing = records.marks == NOT_SAMPLED
-    surveyed = (records.marks == 1).any(axis=0) | (missing.mean(axis=0) <= 0.5)
+    surveyed = (records.marks > 0).any(axis=0) | (missing.mean(axis=0) <= 0.5)
     if (partly := missing[:, surveyed]).any():
         found.moderate(
             "missing_marks",

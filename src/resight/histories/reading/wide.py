@@ -1,36 +1,45 @@
-"""Tables with a row for each animal: a column per occasion, or one column of history strings."""
+"""Tables with a row for each animal: a column per occasion or day, or one of history strings."""
 
 import re
 from collections import Counter
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from resight._core.errors import InputError
+from resight._core.formats import quoted, some
+from resight._tables import spellings
 from resight._tables.core import MISSING, Table, name_key
-from resight._tables.findings import Findings, quoted, some
-from resight._tables.numbers import has_failed
+from resight._tables.findings import Findings
+from resight._tables.grid import Column
+from resight._tables.meanings import DEATH
+from resight._tables.numbers import has_failed, to_number
 from resight._tables.spellings import plain_date
-from resight.histories.conventions import group_names, occasion_labels
-from resight.histories.reading.columns import fields, names
-from resight.histories.reading.columns.identity import catalogue_column
-from resight.histories.reading.columns.ids import names_animal
-from resight.histories.reading.columns.timing import is_year
-from resight.histories.reading.common.draft import Draft
-from resight.histories.reading.common.options import Options
-from resight.histories.reading.layouts.extras import OWN_COLUMNS, read_own_columns, report_unused
-from resight.histories.reading.layouts.margins import without_totals
-from resight.histories.reading.layouts.occasions import sole_mark
-from resight.histories.reading.layouts.records import (
+from resight.histories.arrays import last_true
+from resight.histories.conventions import EDIT_SEPARATOR, group_names, heading_date, occasion_labels
+from resight.histories.reading import fields, names
+from resight.histories.reading.dates import Dates, is_date, is_year, read_dates
+from resight.histories.reading.draft import Draft
+from resight.histories.reading.fields import account_for_columns, warn_of_mixtures
+from resight.histories.reading.identity import catalogue_column, names_animal
+from resight.histories.reading.layout import possible_occasions, sole_mark, without_totals
+from resight.histories.reading.log import EFFORT, Log
+from resight.histories.reading.options import Options
+from resight.histories.reading.records import (
     NOT_SAMPLED,
     Records,
     expand,
     frequency_columns,
     parse_histories,
 )
+from resight.histories.reading.sites import site_codes
+from resight.histories.reading.traits import by_animal, facts
 
+OWN_COLUMNS = ("alive_until", "dead_by", "source", "edited")
 _KNOWN = (*names.SEX, *names.COUNT, *names.REMOVED, *OWN_COLUMNS, "group", "age")
+NEED_DAYS = ("season", "survey_days")
 
 
 def read_wide(
@@ -57,13 +66,13 @@ def read_wide(
     if not len(table):
         raise InputError(f"{table.name}: no row is left. Check the IDs and the filters.")
 
-    labels, years, calved = None, None, None
+    labels, years, calved, sites = None, None, None, None
     if len(columns) == 1:
         found.used(table.name, "history", table.header[columns[0]])
         cells = table.columns[columns[0]]
         strings = np.array([re.sub(r"[\s']", "", value) for value in cells.values], dtype=object)
-        marks = parse_histories(
-            strings[cells.codes].tolist(), table.name, table.place, found, table.whose
+        marks, sites = parse_histories(
+            strings[cells.codes].tolist(), table.name, table.place, options, found, table.whose
         )
     else:
         found.used(
@@ -71,8 +80,14 @@ def read_wide(
         )
         if not by_day:
             columns, labels, years = _ordered(table, columns, found)
-            calved = _new_calves(table, columns, found)
-        marks = _marks(table, columns, calved is not None, options, found)
+            calved = None if options.coded else _new_calves(table, columns, found)
+        meaning = dict.fromkeys("sv" * (calved is not None), 1.0)
+        if options.coded:
+            codes = {value for k in columns for value in table.columns[k].values}
+            codes = {v for v in codes if v.casefold() not in MISSING and to_number(v) != 0}
+            sites, index = site_codes(codes - {options.unseen}, table.name)
+            meaning = {code.casefold(): k + 1.0 for code, k in index.items()}
+        marks = _marks(table, columns, meaning, options, found)
     others = [k for k in range(len(table.header)) if k not in columns and k != animal]
     records = Records(
         name=table.name,
@@ -80,8 +95,9 @@ def read_wide(
         counts=np.ones((len(table), 1)),
         place=table.place,
         ids=None if animal is None else table.text(animal).tolist(),
+        sites=sites,
     )
-    if table.has_header or len(columns) > 1:
+    if table.has_header or (len(columns) > 1 and not options.coded):
         records = _with_named_columns(records, table, options, found)
     else:
         records = _with_unnamed_columns(records, table, others, options, found)
@@ -97,6 +113,8 @@ def read_wide(
     draft.rows = whole.take(np.r_[kept, left]), draft.ids + left_ids
     read_own_columns(draft, table, record, found)
     report_unused(table, records, options, found)
+    known = facts(table.take(record), Column.of_cells(draft.ids), found)
+    draft.traits = by_animal([known], draft.ids, {}, found)
     return draft
 
 
@@ -193,11 +211,12 @@ def _own_marks(table: Table, columns: list[int], found: Findings) -> dict[str, f
 
 
 def _marks(
-    table: Table, columns: list[int], states: bool, options: Options, found: Findings
+    table: Table, columns: list[int], meaning: dict[str, float], options: Options, found: Findings
 ) -> NDArray[np.int8]:
     marks = np.empty((len(table), len(columns)), np.int8, order="F")
-    blank, unread = np.int8(-2), np.int8(2)
-    meaning = _own_marks(table, columns, found) | dict.fromkeys("sv" * states, 1.0)
+    blank, unread = np.int8(-2), np.int8(-3)
+    own = {} if options.coded else _own_marks(table, columns, found)
+    meaning = own | meaning | {options.unseen.casefold(): 0.0}
     for t, k in enumerate(columns):
         cells = table.columns[k]
         values = np.array([meaning.get(v.casefold(), fields.mark_value(v)) for v in cells.values])
@@ -206,9 +225,9 @@ def _marks(
                 np.isin(cells.values, ["", "-"]),
                 np.array([v.casefold() in MISSING and not has_failed(v) for v in cells.values]),
                 values == 0,
-                (values == 1) | (options.counts & (values > 0)),
+                (values == 1) | ((options.counts or options.coded) & (values > 0)),
             ],
-            [blank, NOT_SAMPLED, 0, 1],
+            [blank, NOT_SAMPLED, 0, values if options.coded else 1],
             unread,
         )[cells.codes]
 
@@ -239,14 +258,15 @@ def _marks(
         )
     else:
         # Only sightings are marked, so an empty cell is an animal that was not seen.
-        marks[(marks == blank) | ((marks == NOT_SAMPLED) & (marks == 1).any(axis=0))] = 0
+        marks[(marks == blank) | (marks == NOT_SAMPLED)] = 0
+        marks[:, ~marks.any(axis=0)] = NOT_SAMPLED
     return marks
 
 
 def _with_named_columns(
     records: Records, table: Table, options: Options, found: Findings
 ) -> Records:
-    count = names.first_of(table, names.COUNT[:1] if records.ids else names.COUNT)
+    count = table.match(names.COUNT[:1] if records.ids else names.COUNT)
     if count is not None:
         counts = table.quantities(count)
         found.fault_each(
@@ -257,7 +277,7 @@ def _with_named_columns(
             ),
         )
         counts[np.isnan(counts)] = 1
-        if len(table) > 3 and (counts == (records.marks == 1).sum(axis=1)).all():
+        if len(table) > 3 and (counts == (records.marks > 0).sum(axis=1)).all():
             found.notes.append(
                 f"{table.name}: {quoted(table.header[count])} is each row's total, not a count "
                 "of animals."
@@ -269,7 +289,7 @@ def _with_named_columns(
     by_sex = [name_key(name) for name in options.groups] in ([], ["sex"])
     if by_sex and not table.find(*usual) and (sexes := fields.sex_indicators(table, found)):
         return replace(records, groups=sexes)
-    if (group := fields.group_column(table, options, usual)) is not None:
+    if (group := table.match(usual, options.groups, "--groups")) is not None:
         found.used(table.name, "group", table.header[group])
         return replace(records, groups=_groups(table.text(group)))
     return records
@@ -281,7 +301,7 @@ def _with_unnamed_columns(
     """Without a header, numbers after the history are as in MARK, and words are groups."""
     numeric = [k for k in others if np.isfinite(table.numbers(k)).mean() > 0.5]
     if words := [k for k in others if k not in numeric]:
-        group = fields.group_column(table, options, [table.header[words[0]]])
+        group = table.match([table.header[words[0]]], options.groups, "--groups")
         if group is not None:
             found.used(table.name, "group", table.header[group])
             records = replace(records, groups=_groups(table.text(group)))
@@ -303,3 +323,139 @@ def _with_unnamed_columns(
 def _groups(cells: NDArray[np.object_]) -> list[str]:
     spelling = group_names(cells)
     return [spelling[cell] for cell in cells]
+
+
+def read_own_columns(
+    draft: Draft, table: Table, record: NDArray[np.int64], found: Findings
+) -> None:
+    """The columns in which `Histories.to_csv` keeps known fates and edits."""
+    index = {str(label): t for t, label in enumerate(draft.labels)}
+    for key in ("alive_until", "dead_by"):
+        if (column := table.match([key])) is None:
+            continue
+        found.used(table.name, key, table.header[column])
+        cells, given = table.text(column)[record], ~table.missing(column)[record]
+        occasion = np.array([index.get(cell.removesuffix(".0"), -1) for cell in cells])
+        least = draft.alive_until + 1 if key == "dead_by" else last_true(draft.detections)
+        found.fault_each(
+            [
+                f"{table.place(record[i])}: {key} is {quoted(cells[i])}{table.whose(record[i])}, "
+                "which is not an occasion "
+                f"{'after' if key == 'dead_by' else 'at or after'} the animal's last sighting. "
+                "Correct it, or leave it blank."
+                for i in np.flatnonzero(given & (occasion < least))
+            ]
+        )
+        setattr(draft, key, np.where(given & (occasion >= least), occasion, getattr(draft, key)))
+    if (column := table.match(["edited"])) is not None:
+        notes = (note for note in table.columns[column].values if note.startswith("Edited"))
+        draft.edits = tuple(edit for note in notes for edit in note.split(EDIT_SEPARATOR))
+
+
+def report_unused(table: Table, records: Records, options: Options, found: Findings) -> None:
+    """Name the columns that were ignored, and warn of those that perhaps should not be."""
+    lives = names.life_columns(table)
+    replaced = table.find(*DEATH) if "deaths" in options.given else []
+    ignored = lives if options.given.get("animals") == "none" else replaced
+    found.positions[table.name] |= {*table.find(*OWN_COLUMNS), *lives} - {*ignored}
+    unused = account_for_columns(table, found)
+    warn_of_mixtures(table, unused, options, found)
+    uncounted = unused and not records.ids and "count" not in found.columns[table.name]
+    summarised = uncounted and (
+        not table.has_header or len(np.unique(records.marks, axis=0)) == len(table)
+    )
+    guessed = "occasions" in found.columns[table.name] and not options.occasion_columns
+    marked = possible_occasions(table) if unused and guessed else []
+    for k in (k for k in unused if k not in lives):
+        title, numbers = quoted(table.header[k]), table.numbers(k)
+        if k in marked and (numbers == 1).any():
+            found.moderate(
+                "occasion_ignored",
+                f"{table.name}: {title} looks like an occasion, but is not read as one.",
+                "If it is one, correct its heading or give `--occasion-columns`.",
+            )
+        elif (
+            (summarised or k in table.find(*names.COUNT))
+            and (numbers % 1 == 0).all()
+            and numbers.max() > 1
+            and (numbers != (records.marks > 0).sum(axis=1)).any()
+        ):
+            found.moderate(
+                "counts_ignored",
+                f"{table.name}: each row is read as one animal.",
+                f"If {title} counts the animals with each history, head it 'freq'; if it is an "
+                "occasion, give `--occasion-columns`.",
+            )
+
+
+def survey_dates(
+    table: Table, columns: list[int], options: Options, found: Findings
+) -> Dates | None:
+    """The day of each column, if all have one and the occasions are to be made from them."""
+    titles = [spellings.without_time(heading_date(table.header[k])) for k in columns]
+    full = all(is_date(t) or (len(t) == 8 and spellings.plain_date(t)) for t in titles)
+    spaced = options.pool or options.intervals or table.find("alive_until", "dead_by")
+    if not full or len(columns) < 2 or spaced:
+        return None
+    headings = replace(
+        table,
+        header=("date",),
+        columns=(Column.of_cells(titles),),
+        rows=np.array(columns) + 1,
+        turned=not table.turned,
+        ids=None,
+        sheets=None,
+    )
+    trial = Findings()
+    dates = read_dates(headings, [0], options, trial)
+    years = dates.earliest.astype("datetime64[Y]")
+    asked = options.occasions != "year" or any(key in options.given for key in NEED_DAYS)
+    # With a day in each year, or --occasions year, the columns are occasions or their surveys.
+    if not asked and (len(set(years)) == len(years) or "occasions" in options.given):
+        return None
+    trial.raise_faults()
+    found.notes += trial.notes
+    found.concerns += trial.concerns
+    found.ambiguous_dates |= trial.ambiguous_dates
+    return dates
+
+
+def as_log(draft: Draft, dates: Dates, options: Options, found: Findings) -> Log:
+    """A row for each mark of a draft whose occasions are the days in ``dates``."""
+    assert draft.rows is not None
+    order = np.argsort(dates.earliest, kind="stable")
+    seen = draft.detections[:, order]
+    animal, place = np.nonzero(seen)
+    column, slot = order[place], options.season.slot(dates.earliest)
+    site = np.full(seen.shape, "", object)
+    if visits := draft.visits:
+        site[visits.seen["animal"], visits.seen["day"]] = np.array(visits.names)[
+            visits.seen["site"]
+        ]
+    found.rows["kept"] = 0
+    found.notes.append(f"{draft.name} has a column for each day. Each mark counts as a row.")
+    rows = pd.DataFrame(
+        {
+            "id": pd.Categorical(np.array(draft.ids)[animal]),
+            "row": animal,
+            "slot": slot[column],
+            "earliest": dates.earliest[column],
+            "latest": dates.latest[column],
+            "date": dates.day[column],
+            "removed": draft.removed[animal] & (place == last_true(seen)[animal]),
+            "good": True,
+            "latitude": np.nan,
+            "longitude": np.nan,
+            "site": pd.Categorical(site[animal, column]),
+            "encounter": pd.Categorical([""] * len(animal)),
+            "group": pd.Categorical(np.array(draft.groups or [""] * len(draft.ids))[animal]),
+        }
+    )
+    days = pd.DataFrame({"earliest": dates.earliest, "latest": dates.latest, "site": ""})
+    effort = pd.concat(
+        [days[draft.surveyed & (slot % 2 == 0)], rows[rows["slot"] % 2 == 0][EFFORT]]
+    )
+    known = facts(draft.rows[0], Column.of_cells(draft.rows[1]), found)
+    return Log(
+        draft.name, rows, effort, [], draft.simulated, draft.rows[0].place, known, draft.rows
+    )

@@ -1,8 +1,9 @@
-"""Histories while they are being read."""
+"""Histories while they are being read, and occasions that are ranges of dates."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import compress
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,10 +11,72 @@ from numpy.typing import NDArray
 
 from resight._tables.core import Table
 from resight.histories.biographies import Biographies
-from resight.histories.reading.common.periods import Periods
+from resight.histories.season import Days
 from resight.histories.surveys import Surveys, build_surveys
 
+_QUARTERS = {11: "Dec-Feb", 2: "Mar-May", 5: "Jun-Aug", 8: "Sep-Nov"}
 type Place = Callable[[int], str]
+
+
+@dataclass(frozen=True)
+class Periods:
+    """Ranges of days in order of time, with both ends included."""
+
+    starts: Days
+    ends: Days
+    labels: list[str]
+
+    @classmethod
+    def around(cls, days: Days, kind: str) -> "Periods":
+        """Each ``season``, ``month`` or ``survey`` day that holds one of ``days``."""
+        if kind == "survey":
+            days = np.unique(days)
+            return cls(days, days, days.astype(str).tolist())
+        months, length = days.astype("datetime64[M]").astype(np.int64), 1
+        if kind == "season":
+            months, length = months - (months + 1) % 3, 3
+        months = np.unique(months)
+        first, after = (part.astype("datetime64[M]") for part in (months, months + length))
+        labels = first.astype(str).tolist()
+        if kind == "season":
+            labels = [f"{1970 + (m + 2) // 12} {_QUARTERS[m % 12]}" for m in months.tolist()]
+        return cls(
+            first.astype("datetime64[D]"),
+            after.astype("datetime64[D]") - np.timedelta64(1, "D"),
+            labels,
+        )
+
+    def slot(self, days: Days) -> NDArray[np.int64]:
+        """2k for a day in period k, and 2k + 1 for a day between it and the next."""
+        return np.searchsorted(self.starts, days, "right") + np.searchsorted(self.ends, days) - 1
+
+    def take(self, keep: NDArray[np.bool_]) -> "Periods":
+        """Some of the periods alone."""
+        return Periods(self.starts[keep], self.ends[keep], list(compress(self.labels, keep)))
+
+
+def decimal_years(days: Days) -> NDArray[np.float64]:
+    """The start of each day as a year with decimals."""
+    year = days.astype("datetime64[Y]")
+    first, after = (
+        year.astype("datetime64[D]"),
+        (year + np.timedelta64(1, "Y")).astype("datetime64[D]"),
+    )
+    return 1970 + year.astype(np.int64) + (days - first) / (after - first)
+
+
+@dataclass
+class Visits:
+    """Identifications and effort at each site, with ``day`` as any number that rises with time.
+
+    Both tables have ``occasion``, ``site`` and ``day``; ``seen`` also has ``animal``.
+    """
+
+    column: str
+    names: list[str]
+    seen: pd.DataFrame
+    effort: pd.DataFrame
+    by_day: bool = False
 
 
 @dataclass(kw_only=True)
@@ -25,7 +88,7 @@ class Draft:
     only its occasion is known) and where that is written. ``periods`` are the occasions where
     they are not years, and ``decimal_years`` their mean dates. ``column_names`` are the headings
     of the occasions in a table, ``rows`` that table with an ID for each row, and ``calved`` its
-    marks of new calves.
+    marks of new calves. ``renamed`` gives the present ID for each former one.
     """
 
     name: str
@@ -51,6 +114,12 @@ class Draft:
     rows: tuple[Table, list[str]] | None = None
     calved: NDArray[np.bool_] | None = None
     biographies: Biographies | None = None
+    visits: Visits | None = None
+    traits: dict[str, NDArray[Any]] = field(default_factory=dict)
+    photographed_otherwise: NDArray[np.bool_] | None = None
+    crossed_threshold: int | None = None
+    marked_share: tuple[float, float] | None = None
+    renamed: dict[str, str] = field(default_factory=dict)
 
     def pool(self, sizes: Sequence[int], labels: Sequence[int | str]) -> None:
         """Merge consecutive occasions. They live on as surveys, unless their days are known."""
@@ -78,6 +147,8 @@ class Draft:
             self.sightings["occasion"] = occasion.map(renamed).fillna(occasion).astype(np.int64)
         if self.surveys:
             self.surveys = replace(self.surveys, occasion=target[self.surveys.occasion])
+        for frame in (self.visits.seen, self.visits.effort) if self.visits else ():
+            frame["occasion"] = target[frame["occasion"]]
         dead_by = np.r_[-1, np.maximum(target[:-1] + 1, target[1:]), -1][self.dead_by]
         self.dead_by = np.where(dead_by < len(labels), dead_by, -1)
         self.alive_until = target[self.alive_until]

@@ -1,0 +1,279 @@
+"""The optional columns: grades, yes-or-no marks, known groups and positions."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Collection
+
+import numpy as np
+from numpy.typing import NDArray
+
+from resight._core.errors import InputError
+from resight._core.formats import counted, quoted, some
+from resight._tables import meanings
+from resight._tables.core import MISSING, Table, name_key
+from resight._tables.findings import Findings
+from resight._tables.grid import Column
+from resight._tables.meanings import NO, YES
+from resight._tables.numbers import has_failed, to_number
+from resight._tables.where import column_of, where_option
+from resight.histories.conventions import UNKNOWN_GROUP
+from resight.histories.reading import names
+from resight.histories.reading.options import Options, Threshold
+
+_ANGLE = re.compile(
+    r"([NSEW+-]?)\s*(\d+(?:[.,]\d+)?)(?:[^\w.,]+|[^\x00-\x7f]\s*|$|(?=[NSEW]))"
+    r"(?:(\d+(?:[.,]\d+)?)\W*)?(?:(\d+(?:[.,]\d+)?)\W*)?([NSEW]?)"
+)
+_PART = r"(side|dorsal|fin|flank|d|s)?"
+_LEFT = re.compile(rf"(left|l|izq\w*|links|gauche|esq\w*|sinistr[oa]){_PART}")
+_RIGHT = re.compile(rf"(right|r|der|derech[oa]|rechts|droite?|dir\w*|destr[oa]){_PART}")
+_BOTH = re.compile(r"both(sides)?|b|lr|rl|leftright|ambos|beide|lesdeux|entrambi")
+_ABSENT = re.compile(r"absent|notseen|notdetected|notobserved|ausente")
+
+
+def mark_value(cell: str) -> float:
+    """A number, 1 for yes and 0 for no; NaN for anything else."""
+    word = cell.casefold()
+    if word in YES or is_tick(cell):
+        return 1.0
+    return 0.0 if word in NO or _is_symbol(cell, "BALLOT X|CROSS MARK") else to_number(cell)
+
+
+def mark_values(cells: Column) -> NDArray[np.float64]:
+    """The `mark_value` of each row."""
+    return np.array([mark_value(value) for value in cells.values], float)[cells.codes]
+
+
+def is_tick(cell: str) -> bool:
+    """Whether a cell is any of Unicode's ticks."""
+    return _is_symbol(cell, "CHECK|SQUARE ROOT")
+
+
+def _is_symbol(cell: str, name: str) -> bool:
+    symbol = cell.rstrip("\ufe0f")
+    return len(symbol) == 1 and bool(re.search(name, unicodedata.name(symbol, "")))
+
+
+def removals(table: Table, found: Findings) -> NDArray[np.bool_]:
+    """Which rows say that the animal was removed."""
+    column = table.match(names.REMOVED)
+    if column is None:
+        return np.zeros(len(table), bool)
+    found.used(table.name, "removed", table.header[column])
+    cells = table.columns[column]
+    marks = mark_values(cells)
+    found.fault_each(
+        ~np.isin(marks, (0, 1)) & ~table.missing(column),
+        lambda i: (
+            f"{table.place(i)}: {quoted(cells.cell(i))} under {table.title(column)}"
+            f"{table.whose(i)}. Write 1 if the animal was removed at this capture, and 0 if not."
+        ),
+    )
+    return marks == 1
+
+
+def is_simulated(table: Table, found: Findings) -> bool:
+    """Whether every cell of a column ``source`` says ``simulated``."""
+    marks = [table.columns[k].where(["simulated"]) for k in table.find("source")]
+    if any(mark.any() and not mark.all() for mark in marks):
+        found.moderate(
+            "partly_simulated", f"{table.name}: some rows have the source 'simulated', but not all."
+        )
+    return any(mark.all() for mark in marks)
+
+
+def passes_thresholds(table: Table, options: Options, found: Findings) -> NDArray[np.bool_]:
+    """Which rows are good enough. The others are counted as filtered."""
+    keep = np.ones(len(table), bool)
+    for threshold in options.thresholds:
+        keep &= _passes(table, threshold, keep, found)
+    return keep
+
+
+def margins(table: Table, threshold: Threshold) -> NDArray[np.float64]:
+    """How far each row's grade is above the threshold; NaN where it has none on the scale."""
+    cells = table.columns[_grade_column(table, threshold)]
+    ranks = np.array([_rank(value, threshold) for value in cells.values], float)
+    return ranks[cells.codes] - _rank(threshold.minimum, threshold)
+
+
+def _grade_column(table: Table, threshold: Threshold) -> int:
+    what, option = threshold.what, f"--{threshold.what}-column"
+    if (column := table.match(names.GRADES[what], threshold.column, option, what=what)) is None:
+        raise InputError(
+            f"{table.name} has no grades for --min-{what}. Give {option} one of: {table.listing()}."
+        )
+    return column
+
+
+def _passes(
+    table: Table, threshold: Threshold, still: NDArray[np.bool_], found: Findings
+) -> NDArray[np.bool_]:
+    what = threshold.what
+    column = _grade_column(table, threshold)
+    found.used(table.name, what, table.header[column])
+    cells, blank = table.columns[column], table.missing(column)
+    ranks = np.array([_rank(value, threshold) for value in cells.values], float)
+    if math.isnan(least := _rank(threshold.minimum, threshold)):
+        raise InputError(
+            f"--min-{what} is {quoted(threshold.minimum)}, which is not a grade on the scale. List "
+            f"the grades from worst to best with --{what}-scale. {table.name} has: "
+            f"{some(sorted(filter(None, cells.values)))}."
+        )
+    unread = np.isnan(ranks)[cells.codes] & ~blank
+    found.fault_each(
+        np.flatnonzero(unread)[np.unique(cells.codes[unread], return_index=True)[1]],
+        lambda i: (
+            f"{table.place(i)}: the {what} {quoted(cells.cell(i))} is not on the scale"
+            f"{table.whose(i)}. Correct it wherever it occurs, or list the grades from worst to "
+            f"best with --{what}-scale."
+        ),
+    )
+    good = (ranks >= least)[cells.codes]
+    found.leave_out("filtered", f"{what} not recorded", (still & blank).sum())
+    found.leave_out(
+        "filtered", f"{what} worse than {threshold.minimum}", (still & ~good & ~blank).sum()
+    )
+    if (still & blank).any():
+        found.note(
+            "ungraded_rows",
+            f"{table.name}: left out {counted((still & blank).sum(), 'row')} with no {what} "
+            f"({table.some_rows(still & blank)}).",
+        )
+    order = np.argsort(ranks)
+    kept, left = (
+        some(cells.values[order][part[order]]) for part in (ranks >= least, ranks < least)
+    )
+    found.notes.append(f"{table.name}: kept {what} {kept or 'none'}; left out {left or 'none'}.")
+    if not threshold.scale and what == "distinctiveness" and cells.where(["d1"]).any():
+        found.moderate(
+            "grade_order",
+            f"{table.name}: higher grades are taken as more distinctive, but D1 often means the "
+            "most distinctive.",
+            "Give `--distinctiveness-scale low-best` or high-best.",
+        )
+    return good | unread
+
+
+def _rank(cell: str, threshold: Threshold) -> float:
+    """A grade as a number that rises with merit. A prefix, as in Q2, is ignored."""
+    scale = [grade.casefold() for grade in threshold.scale]
+    if len(scale) > 1:
+        word = re.sub(r"(?<=\d)[.,]0+$", "", cell.casefold())
+        return scale.index(word) if word in scale else math.nan
+    direction = name_key(scale[0]) if scale else "highbest"
+    if direction not in ("highbest", "lowbest"):
+        raise InputError(
+            f"--{threshold.what}-scale is {quoted(scale[0])}. Give high-best, low-best, or the "
+            "grades from worst to best, such as poor,fair,good."
+        )
+    return to_number(re.sub(r"^[A-Za-z]{1,2}[ -]?", "", cell)) * (
+        -1 if direction == "lowbest" else 1
+    )
+
+
+def sex_indicators(table: Table, found: Findings) -> list[str] | None:
+    """Each row's sex, from two columns of 0 and 1 such as ``SexFemale`` and ``SexMale``."""
+    columns = table.find("female", "male", "sex female", "sex male")
+    marks = np.array([table.numbers(k) for k in columns])
+    if len(columns) != 2 or not np.isin(marks, (0, 1)).all() or marks.sum(axis=0).max() != 1:
+        return None
+    found.used(table.name, "group", ", ".join(table.header[k] for k in columns))
+    labels = [name_key(table.header[k]).removeprefix("sex").title() for k in columns]
+    return np.select(list(marks == 1), labels, UNKNOWN_GROUP).tolist()
+
+
+def coordinates(table: Table, what: str, found: Findings) -> NDArray[np.float64]:
+    """The ``latitude`` or ``longitude`` of each row in decimal degrees; NaN where not known."""
+    usual, limit = (names.LATITUDE, 90) if what == "latitude" else (names.LONGITUDE, 360)
+    column = table.match(usual)
+    if column is None:
+        return np.full(len(table), np.nan)
+    found.used(table.name, what, table.header[column])
+    cells = table.columns[column]
+    try:
+        degrees = np.where(np.isin(cells.values, ["", "NA"]), "nan", cells.values).astype(float)
+    except ValueError:
+        degrees = np.fromiter(map(_degrees, cells.values), float, len(cells.values))
+    degrees[~(np.abs(degrees) <= limit)] = np.nan
+    unread = np.isnan(degrees)
+    unread[unread] = [value.casefold() not in MISSING for value in cells.values[unread]]
+    if (rows := np.flatnonzero(unread[cells.codes])).size:
+        found.notes.append(
+            f"{table.name}: no {what} could be read in {counted(len(rows), 'row')}, such as "
+            f"{quoted(cells.cell(rows[0]))} in {table.row(rows[0])}. The sightings are kept."
+        )
+    return degrees[cells.codes]
+
+
+def _degrees(cell: str) -> float:
+    if not math.isnan(number := to_number(cell)):
+        return number
+    match = _ANGLE.fullmatch(cell[:40].replace("\u2212", "-").upper())
+    if not match:
+        return math.nan
+    degrees, minutes, seconds = (to_number(part or "0") for part in match.group(2, 3, 4))
+    sign = -1 if {match[1], match[5], cell[-1]} & {"S", "W", "-"} else 1
+    return sign * (degrees + minutes / 60 + seconds / 3600) if minutes < 60 > seconds else math.nan
+
+
+def account_for_columns(table: Table, found: Findings) -> list[int]:
+    """Record the columns that were ignored and return them; warn of failed formulas in the rest."""
+    used = ", ".join(["", *found.columns.get(table.name, {}).values(), ""])
+    used_too = found.positions.get(table.name, ())
+    unused = [
+        k
+        for k, title in enumerate(table.header)
+        if k not in used_too and (f", {title}, " not in used or table.header.index(title) < k)
+    ]
+    found.ignored[table.name] = [table.header[k] for k in unused]
+    for k in (k for k in range(len(table.header)) if k not in unused):
+        cells = table.columns[k]
+        if "#" in "".join(cells.values) and (failed := cells.test(has_failed)).any():
+            row = failed.argmax()
+            found.moderate(
+                "failed_formula",
+                f"{table.place(row)}: {table.title(k)} is "
+                f"{quoted(cells.cell(row))}{table.whose(row)}. A formula has failed in "
+                f"{counted(failed.sum(), 'row')}, where the value is read as unknown.",
+            )
+    return unused
+
+
+def warn_of_mixtures(
+    table: Table, unused: Collection[int], options: Options, found: Findings
+) -> None:
+    """Warn of species, sides and absences that are pooled, unless ``--where`` chose them."""
+    chosen = [column_of(condition) for condition in options.where]
+    settled = {table.named(name, "--where") for name in chosen if table.has(name)}
+    species = meanings.mixed_species(table)
+    if species and species[0] in unused and species[0] not in settled:
+        k, values = species
+        found.serious(
+            "several_species",
+            f"{table.name}: {table.title(k)} has several species ({some(map(quoted, values))}). "
+            "They are read as one population, and animals that share an ID as one animal.",
+            f"Keep one species with {where_option(table, k, values[:1])}.",
+        )
+    for k, values in meanings.categories(table).items():
+        if k not in unused or k in settled:
+            continue
+        left, right, both, absent = (
+            [value for value in values if kind.fullmatch(name_key(value))]
+            for kind in (_LEFT, _RIGHT, _BOTH, _ABSENT)
+        )
+        if left and right and len(left + right + both) * 2 >= len(values):
+            found.moderate(
+                "both_sides",
+                f"{table.name}: {table.title(k)} has left and right sides. An animal whose sides "
+                "were never matched counts twice.",
+                f"Keep one side with {where_option(table, k, left + both)}.",
+            )
+        if absent and (rest := [value for value in values if value not in absent]):
+            found.serious(
+                "absences_as_sightings",
+                f"{table.name}: rows that say {quoted(absent[0])} under {table.title(k)} are read "
+                "as sightings.",
+                f"If it is the animal that was absent, give {where_option(table, k, rest)}.",
+            )

@@ -1,1 +1,0 @@
-"""What shape a file has."""
