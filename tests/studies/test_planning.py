@@ -84,13 +84,16 @@ def test_overconfidence_is_not_passed_off_as_power():
     result = power_of(*[outcome("converged", 1.0, -0.6)] * 10)
     assert result.summary.loc["power", "lower95"] < result.summary.loc["power", "estimate"] == 1
     assert result.summary.loc["abundance_coverage", "lower95"] < 0.9
-    assert "overconfidence" in result.warnings[0]
+    assert ([c.code for c in result.concerns], result.verdict) == (["overconfident"], "unreliable")
+    assert result.warnings == (str(result.concerns[0]),)
 
 
 def test_a_study_without_any_fit_still_reports():
     result = power_of(FAILED, FAILED)
     assert result.summary["studies"].tolist() == [2, 0, 0, 0, 0, 0]
-    assert "2 of 2 fits gave no result" in repr(result)
+    (concern,) = result.concerns
+    assert (concern.code, concern.severity) == ("no_result", "serious")
+    assert str(concern) in repr(result)
 
 
 @pytest.mark.filterwarnings("ignore::resight.ConvergenceWarning")

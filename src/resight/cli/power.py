@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from resight._core.concerns import summarised
 from resight._core.errors import InputError
 from resight._core.files import staged_directory, write_csv
 from resight.cli import simulate as study
@@ -154,5 +155,5 @@ def _summary(result: "Power") -> dict[Any, Any]:
         **result.summary.to_dict("index"),
         **{name: getattr(result, name) for name in (*settings, "seed", "counts", "converged")},
         "simulated": True,
-        "warnings": result.warnings,
+        **summarised(result.concerns),
     }

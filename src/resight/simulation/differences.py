@@ -46,7 +46,7 @@ class Schools(Settings):
     luck: float = Field(0.8, ge=0, le=10)
 
 
-class Sites(Settings):
+class SiteSettings(Settings):
     """Each site's effects, share of newcomers and first survey, and the moves between them."""
 
     detection: tuple[_Effect, ...] = Field((0.8, 0, -0.8), min_length=2, max_length=len(SITE_NAMES))

@@ -7,15 +7,15 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from resight.simulation.life_cycle import FEMALE_SHARE, LifeCycle
-from resight.simulation.population import Families, Population
+from resight.simulation.population import Animals, Families
 from resight.simulation.settings import StudyDesign
-from resight.simulation.traits import Rates, new_traits, offsets
+from resight.simulation.traits import Chances, new_traits, offsets
 
 # Steady adult survival leaves a few founders older than any record could show.
 _LONGEST_MEMORY = 50
 
 
-def live_by_age(design: StudyDesign, cycle: LifeCycle, rng: np.random.Generator) -> Population:
+def live_by_age(design: StudyDesign, cycle: LifeCycle, rng: np.random.Generator) -> Animals:
     """Start at the stable ages. Each year brings deaths, then births to the females who lived."""
     group = np.repeat([0, 1], design.start)
     older = cycle.stable_ages()[1:]
@@ -41,16 +41,16 @@ def live_by_age(design: StudyDesign, cycle: LifeCycle, rng: np.random.Generator)
         birth, last_alive = (np.r_[old, np.full(calves, t)] for old in (birth, last_alive))
         female = np.r_[female, rng.random(calves) < FEMALE_SHARE]
         since = np.r_[since, np.full(calves, -1)]
-    (chance,) = rng.spawn(1)
-    traits = new_traits(design, birth.clip(0), chance)
+    (extra,) = rng.spawn(1)
+    traits = new_traits(design, birth.clip(0), extra)
     for t in range(design.years):  # a calf stays in its mother's school and waters
         traits[birth == t] = traits[mother[birth == t]]
     birthday = design.opening(birth)
     if months := design.birth_months:
         days = design.opening(birth, (months[1] - months[0]) % 12 + 1) - birthday
-        birthday += chance.integers(days.astype(int)).astype("timedelta64[D]")
+        birthday += extra.integers(days.astype(int)).astype("timedelta64[D]")
     nobody = np.zeros(len(group), bool)
-    return Population(
+    return Animals(
         group=group,
         entry=birth.clip(0),
         last_alive=last_alive,
@@ -59,13 +59,13 @@ def live_by_age(design: StudyDesign, cycle: LifeCycle, rng: np.random.Generator)
         detections=np.zeros((len(group), design.years), bool),
         offset=offsets(design, group, rng),
         traits=traits,
-        rates=Rates.drawn(design, chance),
+        rates=Chances.drawn(design, extra),
         families=Families(birth, female, mother, birthday),
     )
 
 
 def catalogue(
-    population: Population,
+    population: Animals,
     ids: "pd.Series[str]",
     design: StudyDesign,
     rng: np.random.Generator,

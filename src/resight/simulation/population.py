@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from resight.simulation.differences import SCHOOL_NAMES
 from resight.simulation.settings import StudyDesign
-from resight.simulation.traits import Rates, Traits, new_traits, offsets
+from resight.simulation.traits import Chances, Traits, new_traits, offsets
 
 GROUPS = ("resident", "transient")
 KINDS = (*GROUPS, "visitor", "false ID")
@@ -30,7 +30,7 @@ class Families:
 
 
 @dataclass(frozen=True)
-class Population:
+class Animals:
     """Every animal that ever lived, seen or not, with occasions counted from 0."""
 
     group: NDArray[np.int64]
@@ -41,7 +41,7 @@ class Population:
     detections: NDArray[np.bool_]
     offset: NDArray[np.float64]
     traits: Traits
-    rates: Rates
+    rates: Chances
     families: Families | None = None
 
     def alive(self, occasion: int) -> NDArray[np.bool_]:
@@ -51,10 +51,10 @@ class Population:
         return self.rates.detection(occasion, self.traits, self.offset)
 
 
-def live(design: StudyDesign, rng: np.random.Generator) -> Population:
+def live(design: StudyDesign, rng: np.random.Generator) -> Animals:
     """Let animals arrive, be identified, be injured or removed and die, occasion by occasion."""
     (chance,) = rng.spawn(1)  # a stream of their own, so that traits disturb no other draw
-    rates, traits = Rates.drawn(design, chance), new_traits(design, np.empty(0, np.int64), chance)
+    rates, traits = Chances.drawn(design, chance), new_traits(design, np.empty(0, np.int64), chance)
     recruitment, growth = design.entry_by_interval, design.growth
     one_visit = design.heterogeneity == "one-visit"
     group, entry, last_alive, alive = (np.empty(0, np.int64) for _ in range(4))
@@ -91,7 +91,7 @@ def live(design: StudyDesign, rng: np.random.Generator) -> Population:
     detections = np.zeros((len(group), design.years), bool)
     for t, rows in enumerate(seen):
         detections[rows, t] = True
-    return Population(
+    return Animals(
         group=group,
         entry=entry,
         last_alive=last_alive,
@@ -104,7 +104,7 @@ def live(design: StudyDesign, rng: np.random.Generator) -> Population:
     )
 
 
-def memberships(population: Population, design: StudyDesign) -> dict[str, NDArray[np.bool_]]:
+def memberships(population: Animals, design: StudyDesign) -> dict[str, NDArray[np.bool_]]:
     """For each group of the truth, animals x occasions: who belongs to it, if alive."""
     members = {"all": np.ones((len(population.group), 1), bool)}
     if design.has_groups:
@@ -117,7 +117,7 @@ def memberships(population: Population, design: StudyDesign) -> dict[str, NDArra
     return {name: np.broadcast_to(m, population.detections.shape) for name, m in members.items()}
 
 
-def tabulate_truth(population: Population, design: StudyDesign) -> pd.DataFrame:
+def tabulate_truth(population: Animals, design: StudyDesign) -> pd.DataFrame:
     """True numbers and rates by group and occasion; ``Study`` describes the columns."""
     members = memberships(population, design)
     rows: dict[str, list[dict[str, Any]]] = {name: [] for name in members}
@@ -145,7 +145,7 @@ def tabulate_truth(population: Population, design: StudyDesign) -> pd.DataFrame:
     return pd.DataFrame([*chain(*rows.values())], columns=["occasion", "group", *counts, *rates])
 
 
-def _survival(population: Population, t: int) -> NDArray[np.float64]:
+def _survival(population: Animals, t: int) -> NDArray[np.float64]:
     if (cycle := population.rates.design.life_cycle) and population.families:
         return cycle.survival_at(t - population.families.birth)
     return population.rates.survival(t, population.traits) * ~population.visitor

@@ -8,7 +8,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, PlainSerializer, mo
 
 from resight._core.toml import Settings
 from resight.simulation import abaco
-from resight.simulation.differences import Injury, Schools, Sex, Sites, Size
+from resight.simulation.differences import Injury, Schools, Sex, SiteSettings, Size
 from resight.simulation.life_cycle import LifeCycle
 
 MAX_YEARS = 500
@@ -75,7 +75,7 @@ class StudyDesign(Settings):
     sex: _Table[Sex] = None
     injury: _Table[Injury] = None
     schools: _Table[Schools] = None
-    sites: _Table[Sites] = None
+    sites: _Table[SiteSettings] = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -188,7 +188,7 @@ def run_design(design: StudyDesign, seed: int) -> Study:
         if surveys:
             present &= np.isin(seen, np.flatnonzero(surveys.present[:, t]))
         if design.reach or design.sites:
-            present &= population.rates.detection(t, traits) > 0
+            present &= population.rates.detection(int(t), traits) > 0
         late[present, t] = winters.random(present.sum()) < design.out_of_season
 
     ids = [f"SIM{k:0{len(str(len(seen)))}}" for k in range(1, len(seen) + 1)]
@@ -232,7 +232,7 @@ def run_design(design: StudyDesign, seed: int) -> Study:
         born = pd.Series(design.first_year + members.families.birth, dtype="Int64")
         animals["birth"] = born.reindex(seen).array
     if not (learned := trait_columns(traits, design)).empty:
-        animals |= {name: column.array for name, column in learned.items()}
+        animals |= {str(name): column.array for name, column in learned.items()}
         if design.sex:
             sexed = files.binomial(detections.sum(axis=1), design.sex.learned) > 0
             learned["sex"] = learned["sex"].where(sexed)

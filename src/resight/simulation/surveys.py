@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from resight.simulation.population import KINDS, Population, memberships
+from resight.simulation.population import KINDS, Animals, memberships
 from resight.simulation.settings import StudyDesign
-from resight.simulation.traits import Rates, Traits, new_traits
+from resight.simulation.traits import Chances, Traits, new_traits
 
 # The share of a pod's members who are identified when the pod is met.
 _PHOTOGRAPHED = 0.5
@@ -18,14 +18,14 @@ _PHOTOGRAPHED = 0.5
 class SurveyRecords:
     """What the surveys met. Rows are the members, then the visitors, then the false IDs."""
 
-    population: Population
+    population: Animals
     identified: NDArray[np.bool_]  # rows x surveys
     present: NDArray[np.bool_]  # members x years
     pod: NDArray[np.int64]  # -1 for none
 
 
 def survey(
-    members: Population, design: StudyDesign, dates: NDArray, rng: np.random.Generator
+    members: Animals, design: StudyDesign, dates: NDArray, rng: np.random.Generator
 ) -> SurveyRecords:
     """Run every survey of the study, in place of the members' yearly identifications."""
     # Separate streams, so that adding one complication leaves the others as they were.
@@ -76,7 +76,7 @@ def survey(
 
 
 def _living(
-    members: Population, t: int, dates: NDArray[np.datetime64], rng: np.random.Generator
+    members: Animals, t: int, dates: NDArray[np.datetime64], rng: np.random.Generator
 ) -> NDArray[np.bool_]:
     """Members x these days of year ``t``: born by then, and not yet dead within the year."""
     design, families = members.rates.design, members.families
@@ -98,9 +98,7 @@ def _each_survey(yearly: NDArray[np.float64], count: NDArray[np.int64]) -> NDArr
     return 1 - (1 - yearly) ** (1 / count)
 
 
-def _present(
-    members: Population, design: StudyDesign, rng: np.random.Generator
-) -> NDArray[np.bool_]:
+def _present(members: Animals, design: StudyDesign, rng: np.random.Generator) -> NDArray[np.bool_]:
     """Who is alive and in the area. The chain starts at its long-run share, so entrants do too."""
     leave, back = (np.resize(chances, design.years) for chances in (design.leave, design.back))
     share = leave / (leave + back)
@@ -114,7 +112,7 @@ def _present(
     return np.column_stack(columns)
 
 
-def _pods(members: Population, design: StudyDesign, rng: np.random.Generator) -> NDArray[np.int64]:
+def _pods(members: Animals, design: StudyDesign, rng: np.random.Generator) -> NDArray[np.int64]:
     """Equal pods within each group at the start, which recruits join at random."""
     if design.pod_size == 1:
         return np.full(len(members.group), -1)
@@ -142,7 +140,7 @@ def _identify(
 
 
 def _visitors(
-    design: StudyDesign, rates: Rates, rng: np.random.Generator
+    design: StudyDesign, rates: Chances, rng: np.random.Generator
 ) -> tuple[NDArray[np.int64], NDArray[np.int64], Traits, NDArray[np.bool_]]:
     """Each visitor's first and last year in the study, traits, and surveys that identified it."""
     counts, year = design.surveys_by_year, design.year_of_survey

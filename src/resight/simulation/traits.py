@@ -44,7 +44,7 @@ def _choose(shares: NDArray[np.float64], rng: np.random.Generator) -> NDArray[np
 
 
 @dataclass(frozen=True)
-class Rates:
+class Chances:
     """The chances of animals with given traits, on an occasion counted from 0."""
 
     design: StudyDesign

@@ -32,11 +32,13 @@ class Fitting(Settings):
     ) -> Fitting:
         """A model file is read here, so that workers on other machines need no copy of it.
 
-        A folder of format 1 goes on with the default that it was begun with.
+        A folder of an earlier format goes on with the model that it was begun with.
         """
-        if model is None:
-            model = "clustered" if format_of(directory) == 1 else DEFAULT
-        return validate(cls, {"model": ModelSpec.read(model), **sampling}, "Sampling")
+        begun = format_of(directory)
+        spec = ModelSpec.read(("clustered" if begun == 1 else DEFAULT) if model is None else model)
+        if begun < 3 and getattr(spec.visitors, "stay", None):
+            spec = spec.replace(visitors={"stay": 0})
+        return validate(cls, {"model": spec, **sampling}, "Sampling")
 
     def run(self, histories: Histories, seed: int, **options: Any) -> Fit:
         from resight.jollyseber.fit import fit  # Slow to load, and only workers need it.

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri, stdtrit
 
+from resight._core.concerns import NOT_CONVERGED, Concern, Judged, Severity, ranked, sentences
 from resight.studies.batch.runner import STATUSES, Batch
 
 _RESULTS = (
@@ -48,7 +49,7 @@ def tabulate(batch: Batch, certainty: float) -> pd.DataFrame:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
-class Power:
+class Power(Judged):
     """The result of `resight.power`.
 
     Attributes
@@ -106,26 +107,35 @@ class Power:
         return self.counts["converged"] >= _ENOUGH_CONVERGED * len(self.studies)
 
     @property
-    def warnings(self) -> tuple[str, ...]:
-        """Reasons to doubt these figures."""
-        found = []
+    def concerns(self) -> tuple[Concern, ...]:
+        """What is to be said against these figures, the worst first."""
+        found, of_all = [], f"of {len(self.studies)} fits"
+        severity: Severity = "moderate" if self.converged else "serious"
         if unconverged := self.counts["unconverged"]:
-            found.append(
-                f"{unconverged} of {len(self.studies)} fits did not converge, and count as not "
-                "detecting the decline. More draws, or more effort, would help."
+            text = (
+                f"{unconverged} {of_all} did not converge, and count as not detecting the decline."
             )
+            remedy = "More `--draws`, or more effort, would help."
+            found.append(Concern(NOT_CONVERGED, severity, ("trend",), text, remedy))
         if len(errors := self.studies["error"].value_counts()):
-            cause = str(errors.index[0]).splitlines()[0]
-            found.append(
-                f"{errors.sum()} of {len(self.studies)} fits gave no result, and count as not "
-                f"detecting the decline. The commonest cause: {cause}"
+            text = (
+                f"{errors.sum()} {of_all} gave no result, and count as not detecting the decline."
             )
+            cause = f"The commonest cause: {str(errors.index[0]).splitlines()[0]}"
+            found.append(Concern("no_result", severity, ("trend",), text, cause))
         if self.summary["upper95"]["change_coverage"] < _LOW_COVERAGE:
-            found.append(
+            text = (
                 "Intervals miss the true change too often, so this power partly measures "
-                "overconfidence. Try another model."
+                "overconfidence."
             )
-        return tuple(found)
+            remedy = "Try another `--model`."
+            found.append(Concern("overconfident", "serious", ("trend",), text, remedy))
+        return ranked(found)
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """The concerns as sentences."""
+        return sentences(self.concerns)
 
     def __repr__(self) -> str:
         lines = [

@@ -10,6 +10,7 @@ import numpy as np
 from pydantic import Field
 from scipy.optimize import brentq
 
+from resight._core.concerns import announce
 from resight._core.errors import InputError
 from resight._core.files import PathLike
 from resight._core.seeds import derive_seed
@@ -38,7 +39,7 @@ class _Question(Settings):
 
 
 @dataclass(frozen=True)
-class _Plan:
+class _Trial:
     """All that a worker needs. The number of studies and the certainty may change on resuming."""
 
     design: StudyDesign
@@ -94,7 +95,7 @@ def power(
         The two years to compare; by default the second and the last but one with a survey, since
         estimates at the ends lean on the prior. A robust model has no such ends, and uses them.
     model, chains, draws, tune
-        As in `resight.fit`: by default ``field``, but ``clustered`` to resume a folder of format 1.
+        As in `resight.fit`: by default ``field``, or the default that ``directory`` was begun with.
     seed
         The result depends on this alone, not on where or in what order the fits run.
     directory
@@ -131,9 +132,9 @@ def power(
             f"Group '{group}' needs two groups in the simulation and clusters in the model. "
             "Use group 'all'."
         )
-    plan = _Plan(declining, fitting, group, _window(question.window, declining, fitting.model))
+    trial = _Trial(declining, fitting, group, _window(question.window, declining, fitting.model))
     batch = run_tasks(
-        partial(_one_study, plan),
+        partial(_one_study, trial),
         dict.fromkeys(f"study {k}" for k in range(1, question.studies + 1)),
         seed=seed,
         directory=directory,
@@ -141,11 +142,11 @@ def power(
         scheduler=scheduler,
         progress=progress,
     )
-    start, end = (declining.growth[declining.labels.index(year)] for year in plan.window)
-    return Power(
+    start, end = (declining.growth[declining.labels.index(year)] for year in trial.window)
+    result = Power(
         studies=tabulate(batch, question.certainty),
         decline=question.decline,
-        window=plan.window,
+        window=trial.window,
         expected_change=float(end / start - 1),
         certainty=question.certainty,
         group=group,
@@ -153,6 +154,8 @@ def power(
         design=declining.model_dump(exclude_defaults=True) | {"years": declining.years},
         seed=batch.seed,
     )
+    announce(result.concerns)
+    return result
 
 
 def _effort(
@@ -236,20 +239,20 @@ def _window(
     return asked
 
 
-def _one_study(plan: _Plan, _: None, seed: int) -> dict[str, Any]:
+def _one_study(trial: _Trial, _: None, seed: int) -> dict[str, Any]:
     """Simulate, fit, and set the estimates within the window beside the truth."""
-    study = run_design(plan.design, seed)
-    fit = plan.fitting.run(study.histories, derive_seed(seed, "fit"))
-    trend = fit.trend(*plan.window, group=plan.group)
-    truth = study.truth[study.truth["group"] == plan.group].set_index("occasion")
-    truth = truth.loc[plan.window[0] : plan.window[1]]
+    study = run_design(trial.design, seed)
+    fit = trial.fitting.run(study.histories, derive_seed(seed, "fit"))
+    trend = fit.trend(*trial.window, group=trial.group)
+    truth = study.truth[study.truth["group"] == trial.group].set_index("occasion")
+    truth = truth.loc[trial.window[0] : trial.window[1]]
     abundance = truth["abundance"].to_numpy()
     if not abundance.all():
         raise InputError("The simulated population died out. Start with more animals.")
-    yearly = fit.abundance(plan.group).set_index("occasion").loc[truth.index]
+    yearly = fit.abundance(trial.group).set_index("occasion").loc[truth.index]
     survival = (
         fit.idata["posterior"]["survival"]
-        .sel(group=plan.group, interval=truth.index[1:].tolist())
+        .sel(group=trial.group, interval=truth.index[1:].tolist())
         .mean("interval")
     )
     return {

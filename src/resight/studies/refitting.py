@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
+import os
 import tempfile
-import warnings
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
@@ -13,10 +13,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from resight._core.errors import ConvergenceWarning, InputError, ModelWarning
+from resight._core.concerns import NOT_CONVERGED, Concern, Judged, announce, ranked
+from resight._core.errors import InputError
 from resight._core.files import PathLike
+from resight._core.formats import interval, listed
 from resight.histories.core import Histories
 from resight.jollyseber import Fit, ModelSpec, load
+from resight.jollyseber.extending import build_model
 from resight.jollyseber.model.covariates import CovariateSource
 from resight.jollyseber.model.design import Design, make_design, require_enough
 from resight.studies.batch.runner import run_tasks
@@ -32,7 +35,7 @@ _MODELLED = (
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
-class Refits(Mapping[str, Fit]):
+class Refits(Mapping[str, Fit], Judged):
     """The result of `resight.refit`: each scenario's `Fit`, by name.
 
     Attributes
@@ -74,21 +77,57 @@ class Refits(Mapping[str, Fit]):
             ]
         return pd.DataFrame(rows)
 
+    @property
+    def concerns(self) -> tuple[Concern, ...]:
+        """Those of every fit, each naming the scenarios that it is about."""
+        about: dict[Concern, list[str]] = {}
+        for name in self.status:
+            for concern in self[name].concerns if name in self else [_no_fit(self.errors[name])]:
+                about.setdefault(concern, []).append(repr(name))
+        return ranked(
+            replace(
+                concern, text=f"Scenario{'s' * (len(names) > 1)} {listed(names)}: {concern.text}"
+            )
+            for concern, names in about.items()
+        )
+
     def __repr__(self) -> str:
         cells: dict[str, dict[str, str]] = {name: {} for name in self.status}
         for name, status, quantity, *values in self.summary.itertuples(index=False):
             style = ",.0f" if quantity == "abundance" else ".3f"
-            text = "{} ({}-{})".format(*(format(value, style) for value in values))
+            text = interval(dict(zip(_BOUNDS, values, strict=True)), style)
             cells[name] |= {"status": status, quantity: text if name in self else "-"}
         simulated = any(fit.histories.simulated for fit in self.values())
         lines = [
             f"Refits{' of simulated data' * simulated}, seed {self.seed}: "
             "latest abundance and mean rates, as median (95% interval)",
             pd.DataFrame.from_dict(cells, "index").to_string(),
-            *(f"{name}: {error}" for name, error in self.errors.items()),
-            *(f"{name}: {doubt}" for name in self for doubt in self[name].diagnose().warnings),
+            *(str(concern) for concern in self.concerns if concern.severity != "note"),
         ]
         return "\n".join(lines)
+
+
+def _no_fit(error: str) -> Concern:
+    return Concern(NOT_CONVERGED, "serious", ("abundance", "survival", "recruitment"), error)
+
+
+@dataclass(frozen=True)
+class _File:
+    """A file that travels as its contents: a worker may lack it, and it may change."""
+
+    name: str
+    contents: np.ndarray
+
+    def written(self, folder: Path) -> Path:
+        folder.mkdir()
+        self.contents.tofile(folder / self.name)
+        return folder / self.name
+
+
+def _portable(source: Any) -> Any:
+    if isinstance(source, str | os.PathLike) and Path(source).is_file():
+        return _File(Path(source).name, np.fromfile(source, np.uint8))
+    return source
 
 
 def refit(
@@ -100,6 +139,10 @@ def refit(
     by_group: bool = False,
     detection_covariates: CovariateSource | None = None,
     survival_covariates: CovariateSource | None = None,
+    ages_at_death: Any = None,
+    detection: str | None = None,
+    survival: str | None = None,
+    away: str | None = None,
     resident_threshold: float | None = None,
     chains: int = 4,
     draws: int | None = None,
@@ -117,7 +160,7 @@ def refit(
     scenarios
         Histories by name, usually the observed ones and some from `Histories.edit`.
     model
-        By default ``field``, or ``clustered`` to resume a folder of format 1.
+        By default ``field``, or the default that ``directory`` was begun with.
     seed
         With a scenario's name, this alone sets the seed of its fit.
     directory
@@ -131,10 +174,8 @@ def refit(
 
     Warns
     -----
-    ConvergenceWarning
-        If a scenario has no fit, or one that did not converge.
-    ModelWarning
-        If the prior or the augmentation decides a scenario's abundance.
+    ConvergenceWarning, ModelWarning, DataWarning
+        For each of the result's ``concerns`` above a note, such as a scenario without a fit.
     """
     if not (
         isinstance(scenarios, Mapping) and scenarios and all(isinstance(k, str) for k in scenarios)
@@ -151,32 +192,37 @@ def refit(
         target_accept=target_accept,
         resident_threshold=resident_threshold,
     )
-    sources = {"detection": detection_covariates, "survival": survival_covariates}
+    covariates = {"detection": detection_covariates, "survival": survival_covariates}
+    terms = {"detection": detection, "survival": survival, "away": away}
+    terms = {rate: given for rate, given in terms.items() if given is not None}
+    sources: dict[str, Any] = {f"{rate}_covariates": source for rate, source in covariates.items()}
+    sources["ages_at_death"] = ages_at_death
+    options: dict[str, Any] = {"augmentation": augmentation, "by_group": by_group, **terms}
     designs: dict[str, Design] = {}
-    tasks: dict[str, dict[str, Any]] = {}
     for name, histories in scenarios.items():
         try:
-            designs[name] = design = make_design(
-                histories, fitting.model, augmentation, by_group, sources
+            designs[name] = make_design(
+                histories, fitting.model, augmentation, by_group, covariates, ages_at_death
             )
             require_enough(histories, fitting.model)
+            if terms:
+                build_model(histories, model=fitting.model, **options, **sources)
         except InputError as error:
             raise InputError(f"Scenario {name!r}: {error}") from None
-        # Covariates travel as values: a worker may lack their file, and a file may change.
-        tasks[name] = {"histories": histories, "augmentation": augmentation, "by_group": by_group}
-        for part, read in design.covariates.items():
-            table = pd.DataFrame(read.values, columns=list(read.names))
-            key = "survey" if read.by_survey else "occasion"
-            tasks[name][f"{part}_covariates"] = table.assign(**{key: list(read.labels)})
+    options |= {key: _portable(source) for key, source in sources.items()}
     batch = run_tasks(
         partial(_one_fit, fitting),
-        tasks,
+        {name: options | {"histories": histories} for name, histories in scenarios.items()},
         seed=seed,
         directory=directory,
         workers=workers,
         scheduler=scheduler,
         progress=progress,
-        recognise=lambda name, kept: _was_fitted(designs[name], _opened(kept["netcdf"])._design),
+        recognise=lambda name, kept: (
+            not terms
+            and ages_at_death is None
+            and _was_fitted(designs[name], _opened(kept["netcdf"])._design)
+        ),
     )
     refits = Refits(
         _fits={name: _opened(result["netcdf"]) for name, result in batch.results.items()},
@@ -184,22 +230,24 @@ def refit(
         errors=batch.errors,
         seed=batch.seed,
     )
-    for name, status in refits.status.items():
-        if status != "converged":
-            reason = refits.errors.get(name) or refits[name].diagnose()
-            warnings.warn(f"Scenario {name!r}: {reason}", ConvergenceWarning, stacklevel=2)
-        elif (found := refits[name].diagnose()).weakly_identified or found.augmentation_reached:
-            warnings.warn(f"Scenario {name!r}: {found}", ModelWarning, stacklevel=2)
+    announce(refits.concerns)
     return refits
 
 
+def _modelled(histories: Histories) -> dict[str, Any]:
+    found = {name: getattr(histories, name) for name in _MODELLED}
+    if lives := histories.biographies:
+        found |= {key: getattr(lives, key).astype(str) for key in ("sex", "born_from", "born_to")}
+    if histories.surveys:
+        found["surveys"] = histories.surveys.identifications
+    return found
+
+
 def _was_fitted(asked: Design, kept: Design) -> bool:
-    """Whether a fit has these data. Format 1 also digested the paths of their files."""
+    """Whether these are the data that a fit holds. Earlier formats digested them in other ways."""
+    given = _modelled(asked.histories)
     return (
-        all(
-            np.array_equal(getattr(asked.histories, n), getattr(kept.histories, n))
-            for n in _MODELLED
-        )
+        all(np.array_equal(given.get(key, ()), v) for key, v in _modelled(kept.histories).items())
         and asked.by_group == kept.by_group
         and fingerprint(asked.covariates) == fingerprint(kept.covariates)
         and (asked.chosen_augmentation or asked.augmentation == kept.augmentation)
@@ -207,8 +255,11 @@ def _was_fitted(asked: Design, kept: Design) -> bool:
 
 
 def _one_fit(fitting: Fitting, task: dict[str, Any], seed: int) -> dict[str, Any]:
-    fit = fitting.run(seed=seed, **task)
     with tempfile.TemporaryDirectory() as folder:
+        files: dict[str, Any] = {
+            k: v.written(Path(folder, k)) for k, v in task.items() if isinstance(v, _File)
+        }
+        fit = fitting.run(seed=seed, **task | files)
         fit.save(path := Path(folder, "fit.nc"))
         return {"converged": fit.diagnose().converged, "netcdf": np.fromfile(path, np.uint8)}
 

@@ -103,6 +103,15 @@ def frozen(tmp_path, monkeypatch):
     return shutil.copytree(Path(__file__).parents[1] / "study-v1", tmp_path / "study")
 
 
+def test_format_version_3_resumes_in_the_version_that_made_it(tmp_path, monkeypatch):
+    folder = shutil.copytree(Path(__file__).parents[1] / "study-v3", tmp_path / "study")
+    monkeypatch.setattr(resight, "__version__", "0.2.0")
+    assert run_tasks(draw, {"set 0": 0}, directory=folder).outcomes["set 0"].resumed
+    monkeypatch.setattr(resight, "__version__", "9.0.0")
+    with pytest.raises(InputError, match=r"version 0\.2\.0, not 9"):
+        run_tasks(draw, {"set 0": 0}, directory=folder)
+
+
 def test_format_version_1_resumes(frozen):
     batch = run_tasks(draw, {"set 0": 0}, directory=frozen)
     assert batch.outcomes["set 0"].resumed
@@ -125,7 +134,7 @@ def test_a_folder_of_other_settings_is_refused(frozen, function, task, seed, mes
 
 @pytest.mark.parametrize(
     ("change", "message"),
-    [({"format_version": 3}, "format version 3"), ({"resight_version": "0"}, "resight version 0,")],
+    [({"format_version": 4}, "format version 4"), ({"resight_version": "0"}, "resight version 0,")],
 )
 def test_a_folder_of_another_version_is_refused(frozen, change, message):
     manifest = frozen / "study.json"

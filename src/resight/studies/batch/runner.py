@@ -4,12 +4,12 @@ from collections import Counter
 from collections.abc import Callable, Mapping
 from contextlib import closing
 from dataclasses import dataclass
-from numbers import Integral
 from typing import Any
 
 from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress, TimeElapsedColumn
 
+from resight._core.arguments import whole
 from resight._core.errors import InputError
 from resight._core.files import PathLike
 from resight._core.seeds import derive_seed, resolve_seed
@@ -91,8 +91,8 @@ def run_tasks[T](
     progress
         Show a progress bar on standard error, if that is a terminal or a notebook.
     recognise
-        Given a name and a result kept in a folder of format 1, says whether it is that task's. It
-        serves for tasks whose digest has changed since.
+        Given a name and a result kept in a folder of an earlier format, says whether it is that
+        task's. It serves for tasks whose digest has changed since.
 
     Examples
     --------
@@ -107,8 +107,7 @@ def run_tasks[T](
         batch = run_tasks(one_fit, tasks, seed=1, directory="results/coverage")
         batch.counts, batch.results["set 0"]["n"], batch.errors
     """
-    if workers is not None and (not isinstance(workers, Integral) or workers < 1):
-        raise InputError(f"'workers' is {workers!r}. Give a whole number, 1 or more.")
+    workers = None if workers is None else whole("'workers'", workers, 1)
     if workers is not None and scheduler is not None:
         raise InputError("Give 'workers' or 'scheduler', not both: a cluster has its own workers.")
     store = None if directory is None else Store(directory, function, tasks, seed)

@@ -25,15 +25,22 @@ from resight._core.seeds import resolve_seed
 
 type Recogniser = Callable[[str, dict[str, Any]], bool]
 
-FORMAT_VERSION = 2
-_FIRST_RELEASE = "0.1.0"
-# The digests in a folder of format 1 were made before these settings existed.
-_LATER_SETTINGS = {
-    *("surveys", "visitors", "visit_years", "visit_surveys", "false_ids", "leave", "back"),
-    *("pod_size", "life_cycle", "away", "c_hat", "floor", "weighted_years"),
-    *("age", "age_effect", "least_age", "growth", "sex_effect"),
-    *("stay", "reach", "size", "sex", "injury", "schools", "sites"),
-}
+FORMAT_VERSION = 3
+_EARLIER_RELEASE = "0.1.0"  # which wrote formats 1 and 2
+# The settings that each earlier format's digests hold. Any other counts only if it is changed.
+_FORMAT_1 = """
+    augmentation chains cluster_mean cluster_sd cluster_year_sd clusters concentration
+    death_recording detection draws effect entry first first_cluster_sd first_year fix_known_states
+    format group_share heterogeneity inclusion intervals logit_mean mean model name out_of_season
+    recording recruitment removal resident_threshold residents scale secondary spread survival
+    target_accept tie_ends transients tune unsurveyed walk_sd year_sd years
+"""
+_FORMAT_2 = """
+    age age_effect ages away back c_hat calving conventions false_ids first_birth floor growth
+    least_age leave life_cycle maturing pod_size ratio sd sex_effect surveys unknown_births
+    visit_surveys visit_years visitors weighted_years
+"""
+_DIGESTED = {1: set(_FORMAT_1.split()), 2: set((_FORMAT_1 + _FORMAT_2).split())}
 _PLAIN = "__json__"
 _REMEDY = "Repeat the settings that made it, or choose another folder."
 
@@ -62,7 +69,8 @@ def _to_list(value: Any) -> Any:
 
 def fingerprint(value: Any, version: int = FORMAT_VERSION) -> str:
     """A digest that is the same for equal settings, in any process."""
-    text = json.dumps(value, default=_first_contents if version == 1 else _contents, sort_keys=True)
+    contents = partial(_earlier_contents, version) if version in _DIGESTED else _contents
+    text = json.dumps(value, default=contents, sort_keys=True)
     return hashlib.sha256(text.encode()).hexdigest()[:20]
 
 
@@ -82,11 +90,16 @@ def _contents(value: Any) -> Any:
     return value.tolist() if hasattr(value, "tolist") else repr(value)
 
 
-def _first_contents(value: Any) -> Any:
+def _earlier_contents(version: int, value: Any) -> Any:
     if not isinstance(value, BaseModel):
         return _contents(value)
     fields = type(value).model_fields
-    return {k: v for k, v in value if k not in _LATER_SETTINGS or v != fields[k].default}
+    kept = {k: v for k, v in value if k in _DIGESTED[version] or v != fields[k].default}
+    if "format" in kept:  # of a model
+        kept["format"] = min(kept["format"], 2)
+    if "ratio" in kept:  # a model's visitors, whom `Fitting` keeps from staying in such a folder
+        kept.pop("stay", None)
+    return kept
 
 
 def format_of(directory: PathLike | None) -> int:
@@ -105,7 +118,7 @@ def _read_manifest(path: Path) -> dict[str, Any]:
         raise InputError(
             f"{path} does not describe a resight study. Choose another folder."
         ) from None
-    if version not in (1, FORMAT_VERSION):
+    if version not in (*_DIGESTED, FORMAT_VERSION):
         raise InputError(
             f"{path} has format version {version}, and this resight reads {FORMAT_VERSION}. "
             "Upgrade resight, or choose another folder."
@@ -135,7 +148,7 @@ class Store:
         self.seed = resolve_seed(earlier.get("seed") if seed is None else seed)
         current = {
             "format_version": version,
-            "resight_version": _FIRST_RELEASE if version == 1 else resight.__version__,
+            "resight_version": _EARLIER_RELEASE if version in _DIGESTED else resight.__version__,
             "seed": self.seed,
             "settings": fingerprint(function, version),
         }
@@ -165,7 +178,7 @@ class Store:
             except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
                 continue
             if file.stem != stem and not (
-                self._version == 1 and recognise and recognise(name, result)
+                self._version in _DIGESTED and recognise and recognise(name, result)
             ):
                 raise InputError(
                     f"{self._directory} holds a result for {name!r} made with other data or "
