@@ -16,7 +16,7 @@ from dataclasses import asdict
 from importlib.metadata import version
 from pathlib import Path
 
-from benchmarks import peers, release, waits
+from benchmarks import fits, peers, waits
 from benchmarks.bench import Bench
 from benchmarks.measuring import ROOT, Figure, ProcessFailed
 
@@ -24,19 +24,27 @@ ROWS = {
     row.__name__: row
     for row in (
         waits.commands,
-        release.cold,
-        release.example,
-        release.covariate,
-        release.whales,
-        release.large,
-        release.shape,
+        fits.cold,
+        fits.example,
+        fits.covariate,
+        fits.whales,
+        fits.whales_by_age,
+        fits.seen_once,
+        fits.long,
+        fits.large,
+        fits.short,
+        fits.shape,
         waits.session,
         waits.default,
         waits.robust,
         waits.ages,
+        waits.trait,
+        waits.sites,
         waits.animals,
         waits.augmentation,
         peers.stan,
+        peers.stan_whales,
+        peers.stan_time,
         peers.pymc,
         peers.jags,
         waits.reading,
@@ -51,10 +59,13 @@ def parse() -> argparse.Namespace:
     parser = argparse.ArgumentParser(
         prog="python -m benchmarks",
         description=__doc__,
-        epilog="rows:\n" + "\n".join(f"  {name:14}{row.__doc__}" for name, row in ROWS.items()),
+        epilog="rows:\n" + "\n".join(f"  {name:15}{row.__doc__}" for name, row in ROWS.items()),
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     parser.add_argument("rows", nargs="*", metavar="ROW", help="by default all")
+    parser.add_argument(
+        "--against", type=Path, metavar="TREE", help="another checkout, to compare whole fits with"
+    )
     parser.add_argument("--cores", type=int, default=2, help="to run on; the targets are for 2")
     parser.add_argument("--repeats", type=int, default=3, help="of short runs; the best counts")
     parser.add_argument("--long-repeats", type=int, default=2, help="of the longer runs")
@@ -66,6 +77,10 @@ def parse() -> argparse.Namespace:
         parser.error(f"there is no row {unknown[0]!r}; choose among {', '.join(ROWS)}")
     if min(options.cores, options.repeats, options.long_repeats, options.jags_seconds) <= 0:
         parser.error("--cores, the repeats and --jags-seconds must be above 0")
+    if options.against:
+        options.against = options.against.resolve()
+        if not (options.against / "src" / "resight").is_dir():
+            parser.error(f"{options.against} is not a checkout: it has no src/resight")
     return options
 
 
@@ -113,7 +128,8 @@ def main() -> int:
     outcomes = {"Met": [], "MISSED": [], "NOT MEASURED": []}
     with tempfile.TemporaryDirectory(prefix="resight-benchmark-") as folder:
         repeats = options.repeats, options.long_repeats
-        bench = Bench(Path(folder), options.seed, *repeats, options.jags_seconds)
+        others = options.jags_seconds, options.against, options.out.resolve()
+        bench = Bench(Path(folder), options.seed, *repeats, *others)
         for name in options.rows or ROWS:
             record = {"machine": hardware, **run_row(name, bench)}
             (options.out / f"{name}.json").write_text(json.dumps(record, indent=2) + "\n")

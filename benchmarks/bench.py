@@ -19,6 +19,8 @@ class Bench:
     repeats: int
     long_repeats: int
     jags_seconds: float
+    against: Path | None  # another source tree
+    kept: Path  # for what outlasts the run
     processes: list[Process] = field(default_factory=list)
     first_runs: dict[tuple[str, int], Process] = field(default_factory=dict)
     _warm: set[str] = field(default_factory=set)
@@ -32,9 +34,9 @@ class Bench:
         common = "--out", self.folder / out, "--seed", self.seed, "--json"
         return self.run("resight", *arguments, *common, allowed=(0, NOT_CONVERGED), **options)
 
-    def simulate(self, name: str, *options: object) -> Path:
-        """A simulated sighting log. The data are the same whatever the samplers' seed."""
-        self.run("resight", "simulate", "--out", self.folder / name, "--seed", 1, *options)
+    def simulate(self, name: str) -> Path:
+        """The log of one of `benchmarks.studies`, which is the same whatever the samplers' seed."""
+        self.run("benchmarks.jobs", "simulate", name, self.folder / name)
         return self.folder / name / "sightings.csv"
 
     def warm(self, model: str = "field") -> None:
@@ -58,7 +60,7 @@ def described(name: str, fit: Process) -> Figure:
     """The size, cost and diagnosis of a ``resight fit`` or ``resight run``."""
     return Figure(
         "{name}: {animals:,} animals x {occasions}, {fit}; R-hat {rhat_max:.3f}, effective size "
-        "{ess_min:,.0f}".format(name=name, fit=fit, **fit.result)
+        "{ess_min:,.0f}, c-hat {c_hat:g}".format(name=name, fit=fit, **fit.result)
         + ("" if fit.result["converged"] else "; DID NOT CONVERGE")
     )
 

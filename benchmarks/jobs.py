@@ -10,6 +10,7 @@ from functools import partial
 from pathlib import Path
 
 import resight
+from benchmarks.studies import STUDIES
 from resight._core.files import to_json
 from resight.inference._compile.nuts import available_cores
 
@@ -25,6 +26,11 @@ def session(seed: str) -> dict:
         fit = resight.fit(histories, seed=int(seed) + k, progress=False)
         seconds.append(time.perf_counter() - started)
     return {"seconds": seconds, "converged": fit.diagnose().converged}
+
+
+def simulate(name: str, folder: str) -> dict:
+    resight.simulate(seed=1, **STUDIES[name]).save(folder)
+    return {}
 
 
 def jags(seed: str, budget: str, out: str) -> dict:
@@ -54,6 +60,25 @@ def jags(seed: str, budget: str, out: str) -> dict:
             "gigabytes": run.peak_bytes / 1e9,
         },
     }
+
+
+def stan_data(file: str, folder: str) -> dict:
+    """Give Stan's programs the histories of a fit, and what that fit chose from the data."""
+    import numpy as np
+
+    fit = resight.load(file)
+    histories, stay = fit.histories, getattr(fit.model.visitors, "stay", None)
+    y, animals = np.unique(histories.detections, axis=0, return_counts=True)
+    last = np.bincount(histories.last, minlength=histories.occasions)
+    data = {"T": histories.occasions, "U": len(y), "y": y.astype(int), "animals": animals}
+    data |= {"M": json.loads(fit.idata.attrs["resight"])["augmentation"]}
+    data |= {
+        "c_hat": fit.summary()["c_hat"],
+        "stays": int(getattr(stay, "family", "Fixed") != "Fixed"),
+    }
+    data |= {"seen": histories.seen, "first": histories.new, "first_count": histories.new}
+    Path(folder, "data.json").write_text(to_json(data | {"last": last, "last_count": last}))
+    return {}
 
 
 def gather_stan(folder: str) -> dict:
@@ -107,7 +132,9 @@ def _settings(recorded: dict) -> dict:
 
 JOBS = {
     "session": session,
+    "simulate": simulate,
     "jags": jags,
+    "stan-data": stan_data,
     "gather-stan": gather_stan,
     "score": score,
     "score-inner": partial(score, years=slice(1, -1)),  # the paper reports neither end

@@ -9,10 +9,11 @@ import os
 import shutil
 from collections.abc import Iterator
 from dataclasses import replace
+from pathlib import Path
 
 from benchmarks.bench import EXAMPLE, Bench
+from benchmarks.fits import NO_WHALES, whales_file
 from benchmarks.measuring import Figure, Process, at_least, at_most, best
-from benchmarks.release import first_run
 
 WORST_RHAT = 1.05
 # Some 40 means and SDs are compared; by chance alone the largest passes 4 one time in 400.
@@ -65,30 +66,46 @@ def pymc(bench: Bench) -> Iterator[Figure]:
 
 
 def stan(bench: Bench) -> Iterator[Figure]:
-    """The preset time against the same in Stan, on the example."""
+    """The default model against the same in Stan, on the example."""
+    return _stan(bench, "field", EXAMPLE, 5)
+
+
+def stan_whales(bench: Bench) -> Iterator[Figure]:
+    """The default model against the same in Stan, on right whales."""
+    return _stan(bench, "field", table, 5) if (table := whales_file()) else iter([NO_WHALES])
+
+
+def stan_time(bench: Bench) -> Iterator[Figure]:
+    """The one-cluster preset time against Stan, which there needs only sufficient statistics."""
+    return _stan(bench, "time", EXAMPLE, None)
+
+
+def _stan(bench: Bench, model: str, data: Path, target: float | None) -> Iterator[Figure]:
+    """Stan tunes as long as we do and aims at the same acceptance, and is told M and c-hat."""
     if "CMDSTAN" not in os.environ:
         yield Figure("NOT MEASURED: CmdStan is not installed (see benchmarks/stan.py)", met=False)
         return
-    building = bench.run("benchmarks.stan", "build", bench.folder)
-    bench.warm("time")
-    runs = [
-        (
-            bench.resight("fit", EXAMPLE, "--model", "time", out="time"),
-            bench.run("benchmarks.stan", "sample", bench.folder, bench.seed),
-        )
-        for _ in range(bench.repeats)
-    ]
+    folder = bench.kept / "stan"
+    yield Figure(f"building, if need be: {bench.run('benchmarks.stan', 'build', model, folder)}")
+    bench.warm(model)
+    runs = []
+    for _ in range(bench.long_repeats):
+        fit = bench.resight("fit", data, "--model", model, out=model)
+        (ours,) = _score(bench, f"{model}/fit.nc")
+        bench.run("benchmarks.jobs", "stan-data", bench.folder / model / "fit.nc", folder)
+        same = bench.seed, ours["settings"]["tune"], ours["settings"]["target_accept"]
+        runs.append((fit, bench.run("benchmarks.stan", "sample", model, folder, *same)))
     fit, peer = map(best, zip(*runs, strict=True))
-    bench.run("benchmarks.jobs", "gather-stan", bench.folder)
-    ours, theirs = _score(bench, "time/fit.nc", "stan.nc")
+    bench.run("benchmarks.jobs", "gather-stan", folder)
+    (theirs,) = _score(bench, folder / "stan.nc")
 
     yield from _described("resight", fit, ours)
     yield from _described("Stan", peer, theirs)
     yield _agreement(ours, theirs)
-    ratio = _rate(fit, ours) / _rate(peer, theirs)
-    yield at_least("effective draws per second", ratio, 15, "times Stan")
-    yield Figure(f"Stan's build: {building}; our first run: {first_run(bench)}")
-    yield at_most("first run", first_run(bench).seconds / building.seconds, 0.5, "of Stan's build")
+    ratio, name = _rate(fit, ours) / _rate(peer, theirs), "effective draws per second"
+    yield at_least(name, ratio, target, "times Stan") if target else Figure(f"{name}: {ratio:.2f}")
+    on_cpu = ours["ess"] / fit.cpu_seconds / (theirs["ess"] / peer.cpu_seconds)
+    yield Figure(f"per second of CPU: {on_cpu:.2f} times Stan")
 
 
 def _agreement(ours: dict, theirs: dict) -> Figure:
@@ -99,7 +116,7 @@ def _agreement(ours: dict, theirs: dict) -> Figure:
     return at_most("largest gap in a year's mean or SD", z, MOST_Z, "Monte Carlo errors")
 
 
-def _score(bench: Bench, *files: str, ends: bool = True) -> list[dict]:
+def _score(bench: Bench, *files: str | Path, ends: bool = True) -> list[dict]:
     job = "score" if ends else "score-inner"
     return bench.run("benchmarks.jobs", job, *(bench.folder / file for file in files)).result
 

@@ -1,4 +1,4 @@
-"""Building and running the Stan peer: ``python -m benchmarks.stan build|sample FOLDER [SEED]``.
+"""Building and running a Stan peer: ``python -m benchmarks.stan build|sample NAME FOLDER ...``.
 
 CMDSTAN names CmdStan's folder. To install it from conda-forge, and put its compiler on the path:
 
@@ -8,46 +8,33 @@ CMDSTAN names CmdStan's folder. To install it from conda-forge, and put its comp
 This module imports only the standard library, so that it adds nothing to Stan's time.
 """
 
-import csv
-import json
 import os
-import shutil
 import subprocess
 import sys
-from collections import defaultdict
 from pathlib import Path
 
-from benchmarks.bench import EXAMPLE
-
-CHAINS, TUNE, DRAWS = 4, 1000, 1000  # Stan's usual settings
+CHAINS, DRAWS = 4, 1000
 
 
-def build(folder: Path) -> None:
-    shutil.copy(Path(__file__).with_name("jolly_seber.stan"), folder)
-    command = ["make", "-j2", "STAN_CPP_OPTIMS=true", "STANCFLAGS=--O1", folder / "jolly_seber"]
+def build(name: str, folder: Path) -> None:
+    """A program that is built already, from the same source, is kept."""
+    source, copy = Path(__file__).with_name(f"{name}.stan").read_text(), folder / f"{name}.stan"
+    folder.mkdir(parents=True, exist_ok=True)
+    if not copy.exists() or copy.read_text() != source:
+        copy.write_text(source)
+    command = ["make", "STAN_NO_RANGE_CHECKS=true", "STANCFLAGS=--O1", folder / name]
     subprocess.run(command, cwd=os.environ["CMDSTAN"], check=True, stdout=sys.stderr)
 
 
-def data() -> dict:
-    years = defaultdict(set)
-    with EXAMPLE.open() as file:
-        for row in csv.DictReader(file):
-            years[row["id"]].add(int(row["date"][:4]))
-    study = range(min(map(min, years.values())), max(map(max, years.values())) + 1)
-    first, last = ([sum(end(y) == t for y in years.values()) for t in study] for end in (min, max))
-    seen = [sum(t in own for own in years.values()) for t in study]
-    counts = {"first": first, "last": last, "first_count": first, "last_count": last}
-    return {"T": len(study), "M": 4 * len(years), "seen": seen, **counts}
-
-
-def sample(folder: Path, seed: str) -> None:
-    (folder / "data.json").write_text(json.dumps(data()))
+def sample(name: str, folder: Path, seed: str, tune: str, target_accept: str) -> None:
+    """The chains start near the middle of each prior's range, where no path is needlessly long."""
     settings = (
-        f"sample num_warmup={TUNE} num_samples={DRAWS} random seed={seed} data file=data.json"
+        f"sample num_warmup={tune} num_samples={DRAWS} adapt delta={target_accept} init=0.5 "
+        f"random seed={seed} data file=data.json"
     )
     chains = [
         subprocess.Popen(
-            ["./jolly_seber", f"id={k}", *settings.split(), "output", f"file=chain-{k}.csv"],
+            [f"./{name}", f"id={k}", *settings.split(), "output", f"file=chain-{k}.csv"],
             cwd=folder,
             stdout=subprocess.DEVNULL,
         )
@@ -58,5 +45,6 @@ def sample(folder: Path, seed: str) -> None:
 
 
 if __name__ == "__main__":
-    {"build": build, "sample": sample}[sys.argv[1]](Path(sys.argv[2]), *sys.argv[3:])
+    job, name, folder, *rest = sys.argv[1:]
+    {"build": build, "sample": sample}[job](name, Path(folder).resolve(), *rest)
     print("{}")

@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 
 from benchmarks.bench import EXAMPLE, Bench, converges, described
+from benchmarks.fits import BRIEFLY, GIGABYTES, NO_WHALES, whales_file
 from benchmarks.measuring import Figure, at_most, best
-from benchmarks.release import NO_WHALES, whales_file
 
 
 def commands(bench: Bench) -> Iterator[Figure]:
@@ -27,14 +27,16 @@ def session(bench: Bench) -> Iterator[Figure]:
 def _beside(bench: Bench, usual: tuple, other: tuple, most: float) -> Iterator[Figure]:
     """Two fits in turns, once both kinds of model are built."""
     for job in (usual, other):
-        bench.resight("fit", *job, "--draws", 20, "--tune", 20)
+        bench.resight("fit", *job, *BRIEFLY)
     runs = [
         [bench.resight("fit", *job) for job in (usual, other)] for _ in range(bench.long_repeats)
     ]
     one, two = map(best, zip(*runs, strict=True))
-    yield described(one.result["model"], one)
-    yield described(two.result["model"], two)
-    yield at_most("time", two.seconds / one.seconds, most, f"times {one.result['model']}'s")
+    yield described("without", one)
+    yield described("with", two)
+    yield at_most("time", two.seconds / one.seconds, most, "times that without")
+    yield Figure(f"CPU time: {two.cpu_seconds / one.cpu_seconds:.2f} times that without")
+    yield at_most("memory", two.gigabytes, GIGABYTES, "GB")
     yield converges(one, two)
 
 
@@ -45,8 +47,7 @@ def default(bench: Bench) -> Iterator[Figure]:
 
 def robust(bench: Bench) -> Iterator[Figure]:
     """A robust fit of 300 animals and 200 surveys, against the yearly one."""
-    animals = "--residents", 80, "--transients", 160, "--survival", 0.95, "--recruitment", 0.05
-    log = bench.simulate("robust", "--years", 10, "--surveys", 20, "--detection", 0.47, *animals)
+    log = bench.simulate("robust")
     return _beside(bench, (log,), (log, "--model", "robust"), 3)
 
 
@@ -57,11 +58,24 @@ def ages(bench: Bench) -> Iterator[Figure]:
     return _beside(bench, (table,), (table, "--model", "ages"), 2)
 
 
+def trait(bench: Bench) -> Iterator[Figure]:
+    """A continuous covariate of about 1,000 animals, against the fit without it."""
+    log = bench.simulate("trait")
+    terms = "--animals", log.with_name("catalogue.csv"), "--detection", "size", "--survival", "size"
+    return _beside(bench, (log,), (log, *terms), 3)
+
+
+def sites(bench: Bench) -> Iterator[Figure]:
+    """About 400 animals at three sites over 15 years, against the same study pooled."""
+    log = bench.simulate("sites")
+    return _beside(bench, (log,), (log, "--site-column", "site"), 4)
+
+
 def animals(bench: Bench) -> Iterator[Figure]:
     """resight fit with ten times the animals of the example."""
     bench.warm()
     usual = bench.resight("fit", EXAMPLE)
-    more = bench.resight("fit", bench.simulate("tenfold", "--scale", 10))
+    more = bench.resight("fit", bench.simulate("tenfold"))
     yield described("the example", usual)
     yield described("ten times the population", more)
     yield at_most("time", more.seconds / usual.seconds, 10, "times the example")
