@@ -1,12 +1,17 @@
 """Compiled code never outlives its source, and a bad cache costs only time."""
 
+import ctypes
 import errno
 import importlib
+import os
 import re
+import subprocess
 import sys
 from pathlib import Path
+from typing import NamedTuple
 
 import numba
+import numpy as np
 import pytest
 
 import resight
@@ -111,3 +116,36 @@ def test_all_compiling_goes_through_jit():
     compiling = re.compile(r"\b(njit|cfunc|guvectorize|numba\.jit|numba\.vectorize)\b")
     files = Path(resight.__file__).parent.rglob("*.py")
     assert [f.name for f in files if compiling.search(f.read_text(encoding="utf-8"))] == ["jit.py"]
+
+
+@pytest.mark.parametrize("cache", ["cache, with a space", "file/cache"])
+def test_pytensor_gets_a_folder_when_home_cannot_be_written(tmp_path, cache):
+    (tmp_path / "file").touch()
+    homes = dict.fromkeys(("HOME", "USERPROFILE", "LOCALAPPDATA"), str(tmp_path / "file/home"))
+    settings = os.environ | homes | {"RESIGHT_CACHE": str(tmp_path / cache), "PYTENSOR_FLAGS": ""}
+    script = "import resight.inference, pytensor; print(pytensor.config.base_compiledir)"
+    found = subprocess.check_output([sys.executable, "-c", script], env=settings, text=True).strip()
+    kept = not cache.startswith("file")
+    assert Path(found).exists() == Path(found).is_relative_to(tmp_path / cache) == kept
+
+
+class Fields(NamedTuple):
+    count: int
+    table: np.ndarray
+    inside: tuple[np.ndarray, int]
+
+
+def read_fields(address):
+    count, table, (row, last) = address[0]
+    return count + table[1, 2] + table.shape[1] * row[len(row) - 1] + last
+
+
+def test_compiled_code_reads_what_was_packed():
+    fields = Fields(1, np.arange(12.0).reshape(3, 4), (np.array([5, 100], np.uint32), 7000))
+    code, packed = (
+        jit.c_function(read_fields, numba.float64, jit.pointer_to(fields)),
+        jit.packed(fields),
+    )
+    assert (
+        ctypes.CFUNCTYPE(ctypes.c_double, ctypes.c_void_p)(code.address)(packed.ctypes.data) == 7407
+    )

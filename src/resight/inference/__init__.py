@@ -2,4 +2,7 @@
 
 import lazy_loader
 
+from resight.inference._compile.disk import make_room_for_pytensor
+
+make_room_for_pytensor()
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

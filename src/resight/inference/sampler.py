@@ -12,8 +12,8 @@ import numpy as np
 from resight._core.arguments import probability, whole
 from resight._core.errors import InputError
 from resight._core.seeds import resolve_seed
-from resight.inference._compile.density import Density
-from resight.inference._compile.nuts import Chains, Diverged, Point, Run, available_cores
+from resight.inference._compile.density import Density, Point
+from resight.inference._compile.nuts import Chains, Diverged, Run, available_cores
 from resight.inference.convergence import Convergence, next_accept
 from resight.inference.progress import SILENT, Reporter
 

@@ -1,14 +1,19 @@
 """The cache folder. Whatever goes wrong with it costs only the time to make an entry again."""
 
+import atexit
 import hashlib
 import os
 import secrets
+import shutil
+import sys
+import tempfile
 from contextlib import suppress
 from pathlib import Path
 
 import platformdirs
 
 _SEAL = hashlib.sha256().digest_size
+_ROOM_FOR_PYTENSOR = 50e6  # bytes
 
 
 def cache_folder() -> Path:
@@ -38,3 +43,26 @@ def write(path: Path, content: bytes) -> None:
             draft.replace(path)
         finally:
             draft.unlink(missing_ok=True)
+
+
+def make_room_for_pytensor() -> None:
+    """PyTensor cannot even be imported without a folder to write in. Call this before it is."""
+    flags, home = os.environ.get("PYTENSOR_FLAGS", ""), Path(os.path.expanduser("~"))
+    usual = home / ".pytensor"
+    if sys.platform == "win32" and "LOCALAPPDATA" in os.environ:
+        usual = Path(os.environ["LOCALAPPDATA"], "PyTensor")
+    if "compiledir" in flags or _has_room(usual):
+        return
+    folder = cache_folder() / "pytensor"
+    if not _has_room(folder):
+        folder = Path(tempfile.mkdtemp(prefix="resight-"))
+        atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    os.environ["PYTENSOR_FLAGS"] = f'{flags},base_compiledir="{folder.as_posix()}"'
+
+
+def _has_room(folder: Path) -> bool:
+    with suppress(OSError):
+        nearest = next(path for path in (folder, *folder.parents) if path.exists())
+        writable = nearest.is_dir() and os.access(nearest, os.W_OK)
+        return writable and shutil.disk_usage(nearest).free > _ROOM_FOR_PYTENSOR
+    return False

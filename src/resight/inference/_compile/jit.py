@@ -24,6 +24,7 @@ from numba.core import serialize
 from numba.core.caching import NullCache
 from numba.core.ccallback import CFunc
 from numba.core.compiler import CompileResult
+from numba.core.datamodel import default_manager
 from numba.core.dispatcher import Dispatcher
 from numpy.typing import NDArray
 
@@ -155,7 +156,20 @@ def array_at(address: int, size: int) -> NDArray[np.float64]:
 
 def pointer_to(fields: tuple[Any, ...]) -> Any:
     """The type by which a C function takes a named tuple like this one; ``pointer[0]`` reads it."""
+    _require_layout()
     return numba.types.CPointer(numba.typeof(fields))
+
+
+@cache
+def _require_layout() -> None:
+    """If numba laid arrays out otherwise than `packed` does, compiled code would corrupt memory."""
+    model = default_manager[numba.float64[:, ::1]]
+    fields = "meminfo", "parent", "nitems", "itemsize", "data", "shape", "strides"
+    if model._fields != fields or numba.intp.bitwidth != 64:
+        raise RuntimeError(
+            f"resight needs 64-bit Python and another version of numba than {numba.__version__}. "
+            "Install the library versions in constraints.txt."
+        )
 
 
 def packed(fields: tuple[Any, ...]) -> NDArray[np.int64]:

@@ -15,9 +15,7 @@ from numpy.typing import NDArray
 
 from resight.inference import idle
 from resight.inference._compile import jit
-from resight.inference._compile.density import Density
-
-type Point = NDArray[np.float64]
+from resight.inference._compile.density import Density, Point
 
 _POLL_MILLISECONDS = 10  # a chain overshoots by about this before it is paused
 # nutpie's name for each statistic that a fit keeps, and ArviZ's.
@@ -230,7 +228,7 @@ def _for_nutpie(library: Any, density: Density, start: Point | None) -> Any:
     size, (function, data) = density.size, density.code
 
     def initial_point(seed: int) -> Point:
-        return np.random.default_rng(seed).uniform(-1, 1, size) if start is None else start.copy()
+        return density.start(seed) if start is None else start.copy()
 
     sizes: dict[str, int] = {}
     return library.PyMcModel(
