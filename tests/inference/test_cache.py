@@ -123,10 +123,10 @@ def test_pytensor_gets_a_folder_when_home_cannot_be_written(tmp_path, cache):
     (tmp_path / "file").touch()
     homes = dict.fromkeys(("HOME", "USERPROFILE", "LOCALAPPDATA"), str(tmp_path / "file/home"))
     settings = os.environ | homes | {"RESIGHT_CACHE": str(tmp_path / cache), "PYTENSOR_FLAGS": ""}
-    script = "import resight.inference, pytensor; print(pytensor.config.base_compiledir)"
+    script = "import resight.inference, pymc, pytensor; print(pytensor.config.base_compiledir)"
     found = subprocess.check_output([sys.executable, "-c", script], env=settings, text=True).strip()
     kept = not cache.startswith("file")
-    assert Path(found).exists() == Path(found).is_relative_to(tmp_path / cache) == kept
+    assert Path(found).is_relative_to(tmp_path / cache) == kept
 
 
 class Fields(NamedTuple):

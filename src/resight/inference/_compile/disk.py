@@ -47,7 +47,7 @@ def write(path: Path, content: bytes) -> None:
 
 def make_room_for_pytensor() -> None:
     """PyTensor cannot even be imported without a folder to write in. Call this before it is."""
-    flags, home = os.environ.get("PYTENSOR_FLAGS", ""), Path(os.path.expanduser("~"))
+    flags, home = os.environ.get("PYTENSOR_FLAGS", ""), Path(os.environ.get("HOME") or Path.home())
     usual = home / ".pytensor"
     if sys.platform == "win32" and "LOCALAPPDATA" in os.environ:
         usual = Path(os.environ["LOCALAPPDATA"], "PyTensor")
