@@ -113,6 +113,21 @@ def test_sites_follow_the_arnason_schwarz_model(surveys):
     assert log.groupby("encounter")["site"].nunique().max() == 1
 
 
+def test_the_files_read_back_with_the_traits_and_sites_of_the_histories(tmp_path):
+    sites = {"first_survey": (1992, 1992, 1994)}
+    kinds = dict.fromkeys(("size", "sex", "injury", "schools"), True)
+    study = simulate(seed=1, years=5, detection=0.6, sites=sites, **kinds)
+    study.save(tmp_path)
+    columns = {"groups": "school", "site_column": "site"}
+    found = resight.read(tmp_path / "sightings.csv", animals=tmp_path / "catalogue.csv", **columns)
+    made = study.histories
+    assert (found.ids, found.groups, found.group_column) == (made.ids, made.groups, "school")
+    for name in ("size", "sex", "injured"):
+        np.testing.assert_array_equal(found.traits[name], made.traits[name])
+    for name in ("names", "where", "surveyed"):
+        np.testing.assert_array_equal(getattr(found.sites, name), getattr(made.sites, name))
+
+
 def test_animals_out_of_reach_are_never_identified():
     options = {"years": 3, "detection": 1, "survival": 1, "reach": [0.65, 0.65, 1]}
     study = simulate(seed=1, transients=2000, out_of_season=0.5, **ALIKE, **options)
@@ -156,9 +171,10 @@ def test_late_births_have_dates_and_some_are_vague(tmp_path):
     order = pd.Index(found.ids).get_indexer(study.histories.ids)
     for name in ("detections", "dead_by"):
         np.testing.assert_array_equal(getattr(found, name)[order], getattr(study.histories, name))
-    for name in ("born_from", "born_to"):
+    for name in ("born_from", "born_to", "birth_day", "calved"):
         ours, theirs = (getattr(h.biographies, name) for h in (study.histories, found))
         np.testing.assert_array_equal(theirs[order], ours)
+    assert len(found.biographies.vague_calvings) == len(study.histories.biographies.vague_calvings)
 
 
 def test_overlooked_calves_are_missed_in_their_first_year():

@@ -143,7 +143,7 @@ def command(
     if study.catalogue is not None:
         reading += ["--animals", str(out / "catalogue.csv")]
     if schools:
-        reading += ["--group-column", "school"]
+        reading += ["--groups", "school"]
     if sites:
         reading += ["--site-column", "site"]
     if out_of_season:

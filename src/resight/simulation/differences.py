@@ -8,7 +8,7 @@ from pydantic import Field, model_validator
 
 from resight._core.toml import Settings
 
-SITE_NAMES = "ABCDEFGHIJKLMNOPQRSTUVWXYZ"
+SITE_NAMES = "ABCDEFGHIJKL"
 SCHOOL_NAMES = tuple(f"S{k}" for k in range(1, 100))
 _USUAL_STAYING = 0.8
 

@@ -119,10 +119,16 @@ def catalogue(
         pd.Series(design.first_year + limit, rows).where(known).reindex(ids.index).to_numpy(float)
         for limit in (earliest, latest)
     )
+    mothers = pd.Index(table["id"]).get_indexer(pd.Index(table["mother"]))
+    birthday = pd.to_datetime(table["birth"]) if design.birth_months else None
     return table, {
         "sex": table["sex"].fillna("").tolist(),
         "born_from": born_from,
         "born_to": born_to,
-        "mother": pd.Index(table["id"]).get_indexer(pd.Index(table["mother"])),
+        "birth_day": np.full(len(table), np.nan) if birthday is None else birthday.dt.day_of_year,
+        "mother": mothers,
+        "vague_calvings": np.c_[mothers, born_from, born_to][
+            (mothers >= 0) & (born_from < born_to)
+        ],
         "calved": (calved & seen)[ids.index],
     }

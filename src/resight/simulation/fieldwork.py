@@ -5,12 +5,16 @@ and deaths after those, so that no record contradicts another. Where births have
 is the whole year from the first of them, and deaths fall on its last day.
 """
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from resight.histories import Histories
+from resight.histories.sites import Sites
 from resight.histories.surveys import Surveys, build_surveys
+from resight.histories.validation import with_biographies
 from resight.simulation import abaco
 from resight.simulation.differences import SCHOOL_NAMES
 from resight.simulation.settings import StudyDesign
@@ -101,12 +105,37 @@ def survey_dates(design: StudyDesign, rng: np.random.Generator) -> NDArray:
 
 def effort(dates: NDArray, design: StudyDesign) -> pd.DataFrame:
     """The survey days, with a row for each site that was surveyed if there are sites."""
-    year = design.year_of_survey
-    if not (sites := design.sites):
-        return pd.DataFrame({"date": dates[design.surveyed[year]]})
-    covered = np.array([sites.surveyed(label) for label in design.labels])
-    day, site = np.nonzero((covered & design.surveyed[:, None])[year])
-    return pd.DataFrame({"date": dates[day], "site": np.array(sites.names)[site]})
+    day, site = np.nonzero(design.sites_surveyed[design.year_of_survey])
+    table = pd.DataFrame({"date": dates[day]})
+    return table.assign(site=np.array(design.sites.names)[site]) if design.sites else table
+
+
+def sites_visited(histories: Histories, traits: Traits, design: StudyDesign) -> Sites:
+    assert design.sites
+    surveyed = design.sites_surveyed
+    return Sites(
+        names=design.sites.names,
+        where=np.where(histories.detections, traits["site"], np.int8(-1)),
+        surveyed=surveyed,
+        days=surveyed * design.surveys_by_year[:, None] if design.by_survey else None,
+    )
+
+
+def learn_traits(
+    histories: Histories, true: pd.DataFrame, design: StudyDesign, rng: np.random.Generator
+) -> tuple[Histories, pd.DataFrame]:
+    """The histories with what the team learns of the ``true`` traits, and the same as a table."""
+    learned = true.copy()
+    if design.sex:
+        sexed = rng.binomial(histories.detections.sum(axis=1), design.sex.learned) > 0
+        learned["sex"] = true["sex"].where(sexed)
+        histories = with_biographies(histories, {"sex": learned["sex"].fillna("").tolist()})
+    if design.schools:
+        histories = replace(histories, groups=tuple(true["school"]), group_column="school")
+    numbers = {
+        name: true[name].to_numpy(float, na_value=np.nan) for name in true.select_dtypes("number")
+    }
+    return replace(histories, traits={**histories.traits, **numbers}), learned
 
 
 def _dates(year: int, first: str, last: str, count: int, rng: np.random.Generator) -> NDArray:

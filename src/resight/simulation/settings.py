@@ -193,6 +193,12 @@ class StudyDesign(Settings):
         return ~np.isin(self.labels, self.unsurveyed)
 
     @property
+    def sites_surveyed(self) -> NDArray[np.bool_]:
+        """Years x sites, with one column if there are no sites."""
+        begun = [self.sites.surveyed(year) if self.sites else [True] for year in self.labels]
+        return np.array(begun) & self.surveyed[:, None]
+
+    @property
     def durations(self) -> NDArray[np.float64]:
         return np.resize(self.intervals or 1.0, self.years - 1)
 

@@ -231,15 +231,12 @@ def run_design(design: StudyDesign, seed: int) -> Study:
         histories = with_biographies(histories, known)
         born = pd.Series(design.first_year + members.families.birth, dtype="Int64")
         animals["birth"] = born.reindex(seen).array
-    if not (learned := trait_columns(traits, design)).empty:
-        animals |= {str(name): column.array for name, column in learned.items()}
-        if design.sex:
-            sexed = files.binomial(detections.sum(axis=1), design.sex.learned) > 0
-            learned["sex"] = learned["sex"].where(sexed)
-            histories = with_biographies(histories, {"sex": learned["sex"].fillna("").tolist()})
-        if design.schools:
-            histories = replace(histories, groups=tuple(learned["school"]))
+    if not (true := trait_columns(traits, design)).empty:
+        animals |= {str(name): column.array for name, column in true.items()}
+        histories, learned = fieldwork.learn_traits(histories, true, design, files)
         catalogue = (pd.DataFrame({"id": ids}) if catalogue is None else catalogue).join(learned)
+    if design.sites:
+        histories = replace(histories, sites=fieldwork.sites_visited(histories, traits, design))
     log = fieldwork.sighting_log(histories, late, traits, design, logbook, dated)
     return Study(
         histories=replace(histories, sightings=fieldwork.as_read(log, design), surveys=within),

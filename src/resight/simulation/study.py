@@ -31,7 +31,7 @@ class Study:
     ----------
     histories
         The capture histories, ready to fit. They hold the surveys within each year if those were
-        simulated, and with a life cycle the ``catalogue`` as their biographies.
+        simulated, any sites, and the ``catalogue`` as their biographies and traits.
     truth
         A row per ``group`` and ``occasion``. The groups are ``all`` and, where the animals fall
         into two, ``resident`` and ``transient``; then any schools (``S1``, ...) and sites (``A``,
