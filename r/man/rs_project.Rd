@@ -17,7 +17,8 @@ rs_report(fit, path = "report.html", projection = NULL)
   settings. By default the rates carry on unchanged.}
 \item{calving}{What \code{\link{rs_calving}} returns, for the scenario \code{"life-cycle"}.}
 \item{seed}{The same seed gives the same projection.}
-\item{...}{\code{years}, \code{runs} and \code{group}, which replace the scenario's.}
+\item{...}{\code{years}, \code{runs}, \code{group}, \code{pbr} and \code{takes}, which replace
+  the scenario's.}
 \item{path}{The file to write.}
 \item{projection}{What \code{rs_project} returns.}
 }

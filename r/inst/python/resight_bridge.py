@@ -223,7 +223,7 @@ def _saved(result: Any) -> bytearray:
         return bytearray(to_json([each.to_dict() for each in result.each]), "utf-8")
     if isinstance(result, resight.Histories):
         return bytearray(to_dataset(result).to_netcdf(engine="h5netcdf"))
-    return bytearray(result.idata.to_netcdf(engine="h5netcdf"))
+    return bytearray(result.idata.to_netcdf(engine="h5netcdf"))  # saveRDS compresses it
 
 
 def restore(kind: str, saved: bytearray) -> SimpleNamespace:

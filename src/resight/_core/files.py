@@ -25,10 +25,12 @@ from resight._core.errors import InputError, WriteError
 
 if TYPE_CHECKING:
     import pandas as pd
+    import xarray as xr
 
 type PathLike = str | os.PathLike[str]
 
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+_CHUNK = 2**20  # numbers that are compressed together
 _STAGE = ".resight-"
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 _ENDINGS = [s for s in signal.Signals if s.name in ("SIGTERM", "SIGHUP", "SIGBREAK")]
@@ -243,6 +245,33 @@ def write_text(text: str, path: PathLike) -> None:
     """Write UTF-8 text atomically."""
     with atomic_path(path) as temporary:
         temporary.write_text(text, encoding="utf-8")
+
+
+def write_tree(tree: xr.DataTree, path: PathLike) -> None:
+    """Write a tree of draws atomically, as one compressed netCDF file."""
+
+    def packing(variable: xr.Variable) -> dict[str, object]:
+        chunks = list(variable.shape)
+        if variable.dims[:2] == ("chain", "draw"):
+            chunks[:2] = 1, min(max(_CHUNK // math.prod(chunks[2:]), 1), chunks[1])
+        # Without checksums, a damaged stretch of numbers would be read as other numbers.
+        return {
+            "fletcher32": True,
+            "zlib": True,
+            "shuffle": True,
+            "complevel": 1,
+            "chunksizes": tuple(chunks),
+        }
+
+    encoding = {
+        node.path: {
+            name: packing(variable)
+            for name, variable in node.dataset.variables.items()
+            if variable.dtype.kind in "biuf" and variable.ndim and variable.size
+        }
+        for node in tree.subtree
+    }
+    write_bytes(tree.to_netcdf(engine="h5netcdf", encoding=encoding), path)
 
 
 def guard_cell(cell: Any) -> Any:
