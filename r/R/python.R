@@ -45,7 +45,10 @@ requirement <- function(copy = system.file("source", package = "resight"),
 
 bridge <- function() {
   if (is.null(session$bridge)) {
-    python <- reticulate::py_config()$python
+    # reticulate reports a package from a folder as missing even when it has just installed it.
+    python <- withCallingHandlers(reticulate::py_config()$python, warning = function(warning) {
+      if (grepl("\n +resight @ \\S+$", conditionMessage(warning))) invokeRestart("muffleWarning")
+    })
     session$bridge <- tryCatch(
       reticulate::import_from_path(
         "resight_bridge", system.file("python", package = "resight"),

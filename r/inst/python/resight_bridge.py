@@ -27,7 +27,7 @@ from resight import InputError
 from resight._core.bundled import MODELS
 from resight._core.concerns import CALLER, ranked, summarised, verdict_of, worded
 from resight._core.files import to_json
-from resight.cli.project import project_scenarios
+from resight.cli.project import project_scenarios, wants_calving
 from resight.histories.storage import from_dataset, to_dataset
 
 LARGEST_INTEGER = 2**31 - 1  # of R
@@ -93,6 +93,10 @@ def calving(histories: resight.Histories, **options: Any) -> resight.CalvingFit:
 def project(fit: Any, scenario: Any, seed: Any, **options: Any) -> "Projections":
     if fit is None and scenario is None:
         raise InputError("There is nothing to project. Give a fit, or a scenario with its rates.")
+    if options["calving"] is not None:
+        scenario = scenario or {}
+        if isinstance(scenario, str) and not wants_calving(scenario):
+            raise InputError('calving is for a life cycle. Give scenario = "life-cycle".')
     if isinstance(fit, pd.DataFrame):
         fit = resight.VitalRates.from_table(fit)
     return Projections(_with_options(project_scenarios, options, fit, scenario, seed=seed))
