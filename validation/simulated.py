@@ -93,7 +93,8 @@ def run(jobs: list[Job], options, path: Path) -> None:
             for fit, found in (decode(reply.payload) if reply.payload else failure).items():
                 row = key | {"fit": fit, "code": code.stdout.strip()} | found
                 print("\n" + json.dumps(row), end="", file=file, flush=True)
-            print(f"{count}/{len(jobs)} {reply.name}: {reply.error or _glance(found)}", flush=True)
+                place = f"{count}/{len(jobs)} {task['population']} {task['study']}, {fit}"
+                print(f"{place}: {reply.error or _glance(found)}", flush=True)
             if time.time() > deadline:
                 break
 

@@ -17,7 +17,7 @@ SAMPLING = {"chains": 2, "draws": 500}
 
 @pytest.fixture(scope="module")
 def histories():
-    design = {"years": 6, "survival": 0.8, "recruitment": 0.2, "detection": 0.8, "scale": 0.4}
+    design = {"years": 6, "survival": 0.8, "recruitment": 0.2, "detection": 0.8, "scale": 2}
     return resight.simulate(seed=1, heterogeneity="none", **design).histories
 
 
@@ -29,7 +29,7 @@ def test_animals_that_had_lived_raise_survival(histories, tmp_path):
     assert list(fits) == list(scenarios)
     assert fits["lived"].histories.edits
     survival = fits.summary.query("quantity == 'survival'").set_index("scenario")
-    assert survival.loc["observed", "lower95"] < 0.8 < survival.loc["observed", "upper95"]
+    assert survival.loc["observed", "median"] == pytest.approx(0.8, abs=0.05)
     assert survival.loc["lived", "median"] > survival.loc["observed", "upper95"]
     assert "simulated" in repr(fits)
 

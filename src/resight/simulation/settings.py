@@ -278,6 +278,3 @@ class StudyDesign(Settings):
         with np.errstate(divide="ignore"):
             logs = np.cumsum(np.log(np.r_[1, self._growth_by_interval]))
         return np.exp(np.minimum(logs, 200))  # far past every limit, yet safe to multiply
-
-
-Design = StudyDesign
