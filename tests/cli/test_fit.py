@@ -26,10 +26,10 @@ def test_writes_the_fit_alone_and_names_what_is_now_stale(tmp_path, capsys):
     share = "--marked", 60, "--unmarked", 40
     assert run(tmp_path / "data.csv", "--out", out, "--model", "constant", "--seed", 1, *share) == 0
     output, errors = capsys.readouterr()
-    assert "Converged" in output
+    assert "Sound" in output
     assert "report.html" in errors
     assert "visitors.csv" in errors
-    written = {"fit.nc", "abundance.csv", "rates.csv", "animals.csv", "summary.json"}
+    written = {"fit.nc", "abundance.csv", "rates.csv", "animals.csv", "summary.json", "tables.xlsx"}
     assert {path.name for path in out.iterdir()} == {*written, "report.html", "visitors.csv"}
     medians = pd.read_csv(out / "abundance.csv").groupby("group")["median"].mean()
     assert medians["all"] / medians["total"] == pytest.approx(0.6, abs=0.02)
@@ -43,12 +43,12 @@ def test_ages_at_death_join_a_siler_fit(tmp_path, capsys):
     flags = [f"--{key}={tmp_path / name}" for key, name in (files | {"out": "out"}).items()]
     flags += [f"--{key}={value}" for key, value in TINY_FIT.items()]
     assert run(tmp_path / "sightings.csv", *flags) == 3
-    assert "visitors.csv, survival_by_age.csv and summary.json" in capsys.readouterr().out
+    assert "survival_by_age.csv" in capsys.readouterr().out
     fit, table = rs.load(tmp_path / "out"), pd.read_csv(tmp_path / "out" / "survival_by_age.csv")
     pd.testing.assert_frame_equal(table, fit.survival_by_age(), atol=1e-6, check_dtype=False)
     text = methods.paragraph(fit, fit.summary(), [])
     assert "Ages at death informed the same curve: 43" in text
-    assert "survival_growth ~" in text
+    assert "survival_growth" in [name for _, name, _ in methods.priors(fit)]
 
 
 def test_options_give_the_same_fit_as_in_python(tmp_path, capsys):

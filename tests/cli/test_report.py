@@ -41,7 +41,7 @@ def test_reports_a_fit_and_its_projection_as_json(cli, example_fit, folder):
     assert (found["converged"], found["simulated"]) == (True, True)
     assert found["scenarios"] == ["Current rates"]
     page = (folder / "report.html").read_text(encoding="utf-8")
-    assert [answer["headline"] in page for answer in found["answers"]] == [True] * 4
+    assert [answer["headline"] in page for answer in found["answers"]] == [True] * 5
 
 
 def test_a_failed_fit_is_reported_with_status_3(report, example_fit, tmp_path):

@@ -1,20 +1,24 @@
 import json
 import os
+import re
+import shutil
 import signal
 import subprocess
 import sys
 
 import pandas as pd
 import pytest
+import typer
 
 import resight as rs
 from resight import report
 from resight._core.bundled import DATA
-from resight.cli import main
-from tests.plots.fits import short_study
+from resight._core.concerns import Concern
+from resight.cli import _build_app, main
+from tests.plots.fits import short_study, with_concerns
 
 QUICK = ("--model", "time", "--draws", "100", "--tune", "100", "--chains", "2", "--seed", "1")
-FILES = {"fit.nc", "report.html", "summary.json"}
+FILES = {"fit.nc", "report.html", "summary.json", "tables.xlsx"}
 FILES |= {f"{name}.csv" for name in ("abundance", "rates", "animals", "projection")}
 
 
@@ -47,10 +51,40 @@ def test_the_main_job_on_the_bundled_example(cli, earlier):
     assert list(abundance)[:5] == ["occasion", "group", "median", "lower95", "upper95"]
     assert list(abundance["group"].unique()) == ["all", "resident", "transient"]
     assert abundance["median"].tolist() == rs.load(earlier).abundance()["median"].tolist()
+    pd.testing.assert_frame_equal(
+        pd.read_excel(earlier / "tables.xlsx", "abundance"), abundance, check_dtype=False
+    )
     assert {"from", "to"} <= set(pd.read_csv(earlier / "rates.csv"))
     assert len(pd.read_csv(earlier / "animals.csv")) == summary["animals"]
     assert (summary["model"], summary["not_projected"]) == ("field", None)
     assert len(pd.read_csv(earlier / "visitors.csv")) == summary["occasions"]
+
+
+@pytest.mark.parametrize("verbose", [False, True])
+def test_the_answer_fits_a_screen(example_fit, tmp_path, capsys, monkeypatch, verbose):
+    long = "A sentence that goes on for some time. " * 7
+    concerns = [
+        Concern(f"c{k}", "moderate", ("trend",), long, "Try `--model time`.") for k in "abcde"
+    ]
+    monkeypatch.setattr(rs, "fit", lambda *_, **__: with_concerns(example_fit, *concerns))
+    monkeypatch.chdir(tmp_path)
+    with pytest.raises(SystemExit, match="0"):
+        main(["run", "--pbr", "0.5", "--takes", "2", *["--verbose"] * verbose])
+    output = capsys.readouterr().out
+    assert (len(output.splitlines()) > 25) == ("Recruits per animal" in output) == verbose
+    assert verbose or max(map(len, output.splitlines())) <= 100
+    assert all(word in output for word in ("PBR", "Takes", "--model time"))
+    assert ("2 more concerns" in output) != verbose
+
+
+def test_help_lists_every_option_once_and_everyday_ones_first(capsys):
+    with pytest.raises(SystemExit, match="0"):
+        main(["run", "--help"])
+    listed = re.findall(r"^  (--[a-z-]+)", capsys.readouterr().out, flags=re.M)
+    command = typer.main.get_command(_build_app()).commands["run"]
+    options = [p.opts[0] for p in command.params if p.param_type_name == "option"]
+    assert sorted(listed) == sorted([*options, "--help"])
+    assert listed[:2] == ["--out", "--model"]
 
 
 @pytest.mark.parametrize(("years", "reason"), [(1, "One shows nothing"), (2, "Two cannot tell")])
@@ -60,7 +94,7 @@ def test_a_short_study_gets_tables_and_a_report_but_no_projection(tmp_path, caps
     out.mkdir()
     (out / "projection.csv").write_text("earlier")
     run = ["run", tmp_path / "sightings.csv", "--out", out, *QUICK, "--model", "robust"]
-    for command in ([*run, "--scenario", "bycatch"], ["report", out]):
+    for command in ([*run, "--scenario", "bycatch", "--pbr", 0.5], ["report", out]):
         with pytest.raises(SystemExit, match="3"):
             main(list(map(str, command)))
         output, errors = capsys.readouterr()
@@ -70,6 +104,9 @@ def test_a_short_study_gets_tables_and_a_report_but_no_projection(tmp_path, caps
     assert {path.name for path in out.iterdir()} == FILES
     summary = json.loads((out / "summary.json").read_text())
     assert summary["projections"] == []
+    draws = rs.load(out).idata["posterior"]["abundance"].sel(group="all")[..., -1]
+    assert summary["pbr"]["limit"] == pytest.approx(float(draws.quantile(0.2)) * 0.04 / 2 * 0.5)
+    assert "How many may be taken?" in (out / "report.html").read_text(encoding="utf-8")
     assert reason in summary["not_projected"]
     assert "present" in set(pd.read_csv(out / "abundance.csv")["group"])
 
@@ -106,13 +143,16 @@ def test_an_interrupted_run_leaves_earlier_results_whole(earlier):
     assert_untouched(earlier)
 
 
-def test_a_failure_at_the_last_file_leaves_earlier_results_whole(earlier, monkeypatch):
+def test_a_failure_at_the_last_file_keeps_the_fit_and_earlier_results(earlier, monkeypatch):
     def fail(*arguments, **options):
         raise MemoryError
 
     monkeypatch.setattr(report, "write_report", fail)
     with pytest.raises(MemoryError):
         main(["run", "--out", str(earlier), *QUICK])
+    (kept,) = earlier.glob("kept-*")
+    assert rs.load(kept).seed == 1
+    shutil.rmtree(kept)
     assert_untouched(earlier)
 
 
@@ -122,6 +162,7 @@ def test_a_failure_at_the_last_file_leaves_earlier_results_whole(earlier, monkey
         (["missing.csv"], "missing.csv"),
         (["--model", "tim"], "There is no model 'tim'"),
         (["--scenario", "missing.toml"], "missing.toml"),
+        (["--pbr", "5"], "--pbr is 5"),
         (["--marked", "10"], "give both counts"),
         (["--ages-at-death", "ages.csv"], "this model has none"),
         (["--detection-covariates", "missing.csv"], "missing.csv"),

@@ -2,6 +2,7 @@
 
 import json
 import warnings
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
@@ -84,3 +85,10 @@ def altered(fit, **settings):
         stored[key] = stored[key] | value if isinstance(value, dict) else value
     tree.attrs = tree.attrs | {"resight": json.dumps(stored)}
     return rs.Fit(tree)
+
+
+def with_concerns(fit, *concerns):
+    """The same fit, with these concerns in place of its own."""
+    copy = rs.Fit(fit.idata)
+    vars(copy)["_diagnosis"] = replace(fit.diagnose(), concerns=concerns, warnings=())
+    return copy

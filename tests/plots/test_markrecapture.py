@@ -12,10 +12,11 @@ from matplotlib.colors import to_rgb
 
 import resight as rs
 from resight import InputError, plots
+from resight._core.concerns import Concern
 from resight.plots import style
 from resight.plots.membership import _blended
 from resight.plots.occasions import Occasions
-from tests.plots.fits import NAMES, SEASONS, altered, awkward, busy, sparse
+from tests.plots.fits import NAMES, SEASONS, altered, awkward, busy, sparse, with_concerns
 
 OF_FITS = [
     plots.abundance,
@@ -253,3 +254,19 @@ def test_figures_of_data_load_no_model():
         "print({'pymc', 'arviz', 'resight.jollyseber.results.fitted'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+def test_a_serious_concern_is_stamped_on_the_figures_that_it_affects(example_fit):
+    fit = with_concerns(example_fit, Concern("any", "serious", ("survival",), "It is off."))
+    for draw, stamped in ((rs.plots.survival, True), (rs.plots.abundance, False)):
+        assert any("Unreliable" in text.get_text() for text in draw(fit).texts) == stamped
+
+
+def test_a_name_that_the_usual_font_lacks_is_drawn_in_one_that_has_it():
+    """matplotlib's own STIX fonts have this kana, and its usual font has not."""
+    seen = np.random.default_rng(1).random((9, 3)) < 0.9
+    labels = [f"\N{HIRAGANA LETTER NO}{k}" for k in range(3)]
+    ax = rs.plots.discovery_curve(rs.Histories.from_array(seen, labels=labels))
+    with warnings.catch_warnings(action="error"):  # a box in place of a glyph is a warning
+        ax.figure.canvas.draw()
+    assert [text.get_text() for text in ax.get_xticklabels()] == labels

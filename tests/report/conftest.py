@@ -4,6 +4,8 @@ import shutil
 import pytest
 from playwright.sync_api import sync_playwright
 
+from resight.report import figures
+
 _FLAGS = [
     "--disable-gpu",
     "--disable-quic",
@@ -40,3 +42,9 @@ def visit(browser):
     yield open_page
     context.close()
     assert faults == []
+
+
+@pytest.fixture
+def no_figures(monkeypatch):
+    """For tests of words. The browser's tests draw the figures."""
+    monkeypatch.setattr(figures, "_picture", lambda draw, *words: figures.Picture("", *words[:2]))

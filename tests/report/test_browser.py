@@ -72,7 +72,7 @@ def test_answers_come_first_and_links_lead_to_the_sections(visit, report, exampl
     draws = example_fit.idata["posterior"]["abundance"].sel(group="all", occasion=2010)
     assert f"About {np.median(draws):.0f} in 2010" in page.inner_text("#answer-abundance")
     assert page.locator("#answer-trust .headline").bounding_box()["y"] < 800
-    assert "Potential Biological Removal" in page.inner_text("#projection")
+    assert "Potential Biological Removal" in page.inner_text("#answer-pbr")
 
 
 def test_the_mark_of_simulated_data_stays_in_view(visit, report):
@@ -94,12 +94,15 @@ def test_print_loses_no_figure_and_no_column(visit, report):
 
 def test_a_failed_fit_gives_no_answer_and_labels_stay_text(visit, tmp_path):
     with warnings.catch_warnings(action="ignore"):
-        risk = rs.project(awkward().vital_rates(), scenario={"name": NAMES[0]}, runs=200, seed=1)
+        risk = rs.project(
+            awkward().vital_rates(), scenario={"name": NAMES[0]}, years=5, runs=200, seed=1
+        )
     write_report(awkward(), tmp_path / "report.html", projections=risk)
     page = visit(tmp_path / "report.html", 375)
     assert page.title().startswith("NOT CONVERGED")
     assert "did not converge" in page.get_by_role("alert").inner_text()
-    assert page.locator(".headline").all_inner_texts() == ["No reliable answer"] * 3 + ["No"]
+    verdict, *others = page.locator(".headline").all_inner_texts()
+    assert (verdict, others) == ("Unreliable: it did not converge", ["No reliable answer"] * 4)
     assert SEASONS[0] in page.inner_text("h1")
     assert NAMES[0] in page.inner_text("#projection")
     assert page.locator("b, i, script").count() == 0

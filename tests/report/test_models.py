@@ -6,8 +6,8 @@ import re
 import pytest
 
 import resight as rs
-from resight.jollyseber.results.summaries import explain
-from resight.report import figures, methods, write_report
+from resight.jollyseber.results.words import explain
+from resight.report import methods, write_report
 from tests.plots.fits import aged, altered, busy, of_format_1, robust
 from tests.report.test_words import opening
 
@@ -17,9 +17,8 @@ def settled(fit, **diagnosis):
 
 
 @pytest.fixture
-def text_of(tmp_path, monkeypatch):
-    """The words of a fit's report. The browser's tests draw the figures."""
-    monkeypatch.setattr(figures, "_picture", lambda draw, *words: figures.Picture("", *words[:2]))
+def text_of(tmp_path, no_figures):
+    """The words of a fit's report."""
 
     def read(fit):
         write_report(fit, tmp_path / "report.html")
@@ -40,7 +39,7 @@ def test_visitors_and_residents_are_told_as_in_the_summary_and_the_table(text_of
     assert f"likely residents number {counts['resident']} and" in text
     assert f"{counts['visitor']} of the animals can be singled out" in text
     assert "Chance visitor" in text
-    assert "Visitors are left out" in opening(settled(fit))["abundance"].detail
+    assert "visitors are left out" in opening(settled(fit))["abundance"].detail
 
 
 @pytest.mark.parametrize(
@@ -48,7 +47,11 @@ def test_visitors_and_residents_are_told_as_in_the_summary_and_the_table(text_of
     [
         (busy, ["were Poisson", "was Markovian"], ["Pollock 1982", "Closure", "by age"]),
         (of_format_1, ["No animal merely passes through"], ["Poisson", "c-hat", "Markovian"]),
-        (lambda: robust(3), ["gamma''", "on 24 surveys", "members in the area:"], ["too few occ"]),
+        (
+            lambda: robust(3),
+            ["gamma''", "on 24 surveys", "Those in the area numbered"],
+            ["too few occ"],
+        ),
         (lambda: robust(2), ["in the area again", "too few occasions"], ["Markovian", "3.SR"]),
         (lambda: robust(1), ["closed-population", "None can be"], ["Apparent survival", "trends"]),
         (lambda: robust(3, "robust-constant"), ["judge the trend by"], ["Poisson"]),
@@ -81,11 +84,9 @@ def test_misfit_that_c_hat_allows_for_is_named_and_not_held_against_the_fit(text
     distances = tree["discrepancy"]["freeman_tukey"]
     distances.values[:, :, 0, 2] = 3 * distances.values[:, :, 1, 2].mean()
     plain, widened = (settled(rs.Fit(tree), c_hat=c_hat) for c_hat in (1, 3))
-    assert "does not reproduce" in opening(plain)["trust"].detail
-    trust = opening(widened)["trust"]
-    assert "does not reproduce" not in trust.detail
-    assert "widened by up to 73% (c-hat 3.00)" in trust.detail
+    assert "misfit" in {concern.code for concern in plain.concerns}
+    assert {"misfit", "overdispersed"} & {c.code for c in widened.concerns} == {"overdispersed"}
     text = text_of(widened)
-    assert "m-array all <0.001 allowed for by c-hat" in text
+    assert "m-array <0.001 allowed for by c-hat" in text
     assert "overdispersion (c-hat) of 3.00" in text
     assert text.count("Widened for c-hat 3.00") == 2

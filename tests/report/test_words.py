@@ -12,9 +12,12 @@ import matplotlib.pyplot as plt
 import pytest
 
 import resight as rs
+from resight._core.concerns import Concern
+from resight._core.formats import chance
+from resight.cli.brief import in_brief
 from resight.report import methods, words, write_report
 from resight.report.answers import answers
-from tests.plots.fits import altered, quick_fit, sparse
+from tests.plots.fits import altered, quick_fit, sparse, with_concerns
 from tests.viability.builders import rise_and_fall
 
 
@@ -23,8 +26,8 @@ def opening(fit, projections=(), **changes):
 
 
 def test_animals_that_may_pass_through_put_the_lower_limit_in_doubt():
-    fit = altered(sparse(), diagnosis={"converged": True, "passing_through": True})
-    assert "or far fewer" in opening(fit, [])["abundance"].headline
+    fit = altered(sparse(), diagnosis={"converged": True})
+    assert "or far fewer" in opening(fit, passing_through=True)["abundance"].headline
 
 
 def test_weak_abundance_opens_with_a_range_and_no_single_number():
@@ -35,10 +38,9 @@ def test_weak_abundance_opens_with_a_range_and_no_single_number():
     assert found["abundance"].headline.startswith(
         f"Roughly {latest['lower95']:,.0f} to {latest['upper95']:,.0f} at occasion 6"
     )
-    assert "weakly identified" in found["abundance"].detail
     assert f"{latest['median']:,.0f}" not in str(found["abundance"])
-    assert found["trust"].headline == "Only with caution"
-    assert {answer.tone for answer in found.values()} == {"caution"}
+    assert fit.concerns[0].text in found["trust"].detail
+    assert "plain" not in {found[key].tone for key in ("trust", "abundance", "trend", "risk")}
 
 
 @pytest.mark.parametrize(
@@ -58,14 +60,84 @@ def test_the_trend_is_only_as_firm_as_its_interval(example_fit, limits, p_declin
     assert opening(example_fit, trend=trend)["trend"].headline == headline
 
 
-def test_each_doubt_changes_the_verdict(example_fit):
-    assert opening(example_fit, warnings=[])["trust"].headline == "It passed its checks"
-    assert opening(example_fit, warnings=["?"])["trust"].headline.endswith("with 1 warning")
-    misfit = opening(example_fit, checks=[{"misfit": True, "whole_study": True}])["trust"]
-    assert "does not reproduce the data" in misfit.detail
-    capped = opening(example_fit, augmentation_reached=True)
-    assert capped["abundance"].headline.endswith("or more")
-    assert capped["trust"].headline == misfit.headline == "Only with caution"
+def page_of(fit, tmp_path, **options):
+    write_report(fit, tmp_path / "report.html", **options)
+    page = (tmp_path / "report.html").read_text(encoding="utf-8").partition("<body>")[2]
+    return html.unescape(re.sub(r'src="[^"]*"', "", page))
+
+
+@pytest.mark.parametrize(
+    ("severity", "headline", "tone"),
+    [
+        ("note", "Sound: it passed its checks", "plain"),
+        ("moderate", "Only with caution", "caution"),
+        ("serious", "Unreliable for survival", "failed"),
+    ],
+)
+def test_every_view_gives_the_verdict_of_the_concerns(example_fit, severity, headline, tone):
+    fit = with_concerns(example_fit, Concern("any", severity, ("survival",), "Something is up."))
+    found, brief = opening(fit), in_brief(fit)
+    assert (found["trust"].headline, found["trust"].tone) == (headline, tone)
+    assert (found["survival"].tone, found["abundance"].tone) == (tone, "plain")
+    assert f"Verdict    {fit.summary()['verdict'].capitalize()}" in brief
+    for text in (found["trust"].detail, brief):
+        assert ("Something is up." in text) == (severity != "note")
+    for text, mark in ((brief, "[unreliable]"), (str(fit), ") !")):
+        marked = [line for line in text.splitlines() if mark in line]
+        assert ["urvival" in line for line in marked] == [True] * (severity == "serious")
+
+
+@pytest.mark.usefixtures("no_figures")
+def test_a_serious_concern_marks_its_numbers_and_keeps_options_out_of_the_prose(
+    example_fit, tmp_path
+):
+    concern = Concern("any", "serious", ("survival",), "Something is up.", "Try `--model time`.")
+    page = page_of(with_concerns(example_fit, concern), tmp_path)
+    mean = words.interval(example_fit.summary()["survival"], ".3f")
+    assert f"{mean}\N{DAGGER}" in page.replace("\N{NO-BREAK SPACE}", " ")
+    yearly = example_fit.histories.occasions - 1
+    assert page.count("\N{DAGGER}</td>") == len(example_fit.groups) + yearly
+    prose, _, rest = page.partition('<details id="analyst">')
+    assert ["model=" in part for part in (prose, rest)] == [False, True]
+    assert "passed its checks" not in page
+
+
+@pytest.mark.usefixtures("no_figures")
+def test_nothing_is_said_of_what_was_not_asked_for(example_fit, tmp_path):
+    risk = rs.project(example_fit.vital_rates(), runs=300, seed=1)
+    for text in (page_of(example_fit, tmp_path, projections=risk), in_brief(example_fit, [risk])):
+        assert "in 2020" in text
+        assert not re.search("IUCN|Red List|Endangered|[Gg]oal|60 years|2070|Current rates", text)
+
+
+@pytest.mark.usefixtures("no_figures")
+def test_an_unreliable_outlook_is_withheld(example_fit, tmp_path):
+    fit = with_concerns(example_fit, Concern("any", "serious", ("projection",), "It is off."))
+    with warnings.catch_warnings(action="ignore"):
+        risk = rs.project(fit.vital_rates(), runs=300, seed=1)
+    for text in (page_of(fit, tmp_path, projections=risk), in_brief(fit, [risk])):
+        assert "No reliable answer" in text
+        assert "in 2020" not in text
+
+
+def test_a_turn_is_told_beside_the_whole_trend(example_fit):
+    assert opening(example_fit)["trend"].headline == "Numbers fell"
+    tree = example_fit.idata.copy(deep=True)
+    tree["posterior"]["abundance"].values[:] = [*range(100, 200, 10), *range(200, 155, -5)]
+    answer = opening(rs.Fit(tree), influx=None)["trend"]
+    assert answer.headline == "Numbers rose, and then fell"
+    assert re.search(r"\+50%.*\N{MINUS SIGN}1[78]% .* from 2002 to 2009", answer.detail)
+
+
+@pytest.mark.usefixtures("no_figures")
+def test_several_fits_are_compared(example_fit, tmp_path):
+    other = quick_fit(example_fit.histories, "time")
+    page = page_of([other, example_fit], tmp_path).partition('id="comparison"')[2]
+    with warnings.catch_warnings(action="ignore"):
+        behind = rs.compare([other, example_fit]).iloc[1]
+    assert "Fit 2 predicts best" in page
+    assert "this report is of another" in page
+    assert f"{behind['elpd_diff']:.1f} ({behind['dse']:.1f})" in page
 
 
 def test_risk_is_that_of_the_first_scenario(example_fit):
@@ -74,7 +146,7 @@ def test_risk_is_that_of_the_first_scenario(example_fit):
     falls = (risk.trajectories[:, -1] < risk.trajectories[:, 0]).mean()
     answer = opening(example_fit, [risk])["risk"]
     assert answer.headline == f"{falls:.0%} chance of decline in 5 years"
-    assert answer.detail.startswith("For residents")
+    assert "residents would number" in answer.detail
 
 
 def test_a_scenario_with_its_own_rates_is_not_passed_off_as_the_studys(example_fit):
@@ -85,10 +157,12 @@ def test_a_scenario_with_its_own_rates_is_not_passed_off_as_the_studys(example_f
 
 
 def test_a_warning_about_the_projection_stands_beside_its_risk(example_fit):
-    scenario = {"quasi_extinction": 1000}
+    scenario = {"quasi_extinction": 1000, "years": 20}
     with pytest.warns(rs.ModelWarning):
         risk = rs.project(example_fit.vital_rates(), scenario=scenario, runs=200, seed=1)
-    assert "start at or below" in opening(example_fit, [risk])["risk"].detail
+    worst = risk.concerns[0]
+    assert worst not in example_fit.concerns
+    assert worst.text in opening(example_fit, [risk])["risk"].detail
 
 
 def test_the_total_leads_when_the_marked_share_is_known(example_fit):
@@ -111,18 +185,19 @@ def test_methods_follow_the_run(example_fit):
     text = methods.paragraph(fit, fit.summary(), [])
     for phrase in (
         "229 simulated animals",
-        "named 'own'",
-        f"at most {example_fit.idata['components'].sizes['component']} clusters",
-        "survival_logit_mean ~ Normal(3, 0.25)",
+        f"at most {example_fit.idata['components'].sizes['component']} detection clusters",
         "detection probability of 0.4",
         "extended by the analyst",
         "1,234 tuning steps",
         "keeping one in 2",
-        "seed 77",
         "PyMC 9.9",
     ):
         assert phrase in text
-    for unused in ("survival_year_sd", "recording", "_effect", "projected", "Wade"):
+    assert ("Mean logit of survival", "Normal(3, 0.25)") in [
+        row[::2] for row in methods.priors(fit)
+    ]
+    assert {"own", "77"} <= set(methods.settings(fit, fit.summary(), []).values())
+    for unused in ("Normal", "--", "survival_year_sd", "recording", "_effect", "projected", "Wade"):
         assert unused not in text
     cited = [entry.split(",")[0] for entry in methods.references(text)]
     assert cited == ["Abril-Pla", "Fearnbach", "Hoffman", "Kendall", "Vehtari"]
@@ -134,12 +209,12 @@ def test_reading_options_reach_the_methods():
         histories = rs.read(rs.example().sightings, **options).select(end=1996)
     fit = quick_fit(histories)
     text = methods.paragraph(fit, fit.summary(), [])
-    assert "--season 01-01:10-31" in text
-    assert "--min-quality 3" in text
+    assert "within the season 01-01:10-31 and of photo quality 3 or better" in text
+    assert "--min-quality 3" in methods.settings(fit, fit.summary(), [])["Reading options"]
 
 
 def test_the_page_names_no_species_and_no_year_that_it_does_not_know(tmp_path):
-    write_report(altered(sparse(), diagnosis={"warnings": []}), tmp_path / "report.html")
+    write_report(sparse(), tmp_path / "report.html")
     page = html.unescape((tmp_path / "report.html").read_text(encoding="utf-8"))
     body = re.sub(r'src="[^"]*"', "", page).partition("References")[0]
     assert "occasions 1 to 6" in body
@@ -168,20 +243,22 @@ def test_bad_arguments_leave_an_earlier_report_whole(example_fit, tmp_path):
     assert path.read_text() == "earlier"
 
 
-def test_numbers_never_claim_certainty_or_show_nan():
-    shares = [words.chance(share) for share in (0, 0.004, 0.5, 0.996, 1)]
-    assert shares == ["under 1%", "under 1%", "50%", "over 99%", "over 99%"]
+def test_numbers_never_show_nan():
     assert words.number(-0.001, "+.0%") == "+0%"
     assert words.number(math.inf) == "no limit"
     assert words.interval({"median": math.nan}) == words.number(None) == "\N{EN DASH}"
 
 
 def test_changed_growth_shows_both_projections_beside_one_saved_in_format_1(example_fit, tmp_path):
-    with pytest.warns(rs.ModelWarning, match="later years"):
+    with pytest.warns(rs.ModelWarning):
         risk = rs.project(
-            rise_and_fall(abundance=range(100, 300)), scenario={"pbr": {}}, runs=500, seed=1
+            rise_and_fall(abundance=range(100, 300)),
+            scenario={"pbr": {}},
+            years=60,
+            runs=500,
+            seed=1,
         )
-    early, late = (words.chance(each.summary()["p_decline"]) for each in (risk, risk.later_years))
+    early, late = (chance(each.summary()["p_decline"]) for each in (risk, risk.later_years))
     assert opening(example_fit, [risk])["risk"].headline.lower() == (
         f"{early} chance of decline in 60 years, or {late} at the rates of 2003 to 2009"
     )
@@ -190,6 +267,6 @@ def test_changed_growth_shows_both_projections_beside_one_saved_in_format_1(exam
     write_report(example_fit, tmp_path / "report.html", projections=[risk, old])
     page = html.unescape((tmp_path / "report.html").read_text(encoding="utf-8"))
     assert f"Any decline</th><td>{early}</td><td>{late}</td>" in page
-    for text in ("A3 not met", "D not judged", "and are not one", "unmarked animals not counted"):
+    for text in ("No Red List category is given", "PBR is"):
         assert text in page
     assert "Not threatened" not in page

@@ -8,7 +8,9 @@ from importlib import import_module
 
 import typer
 
+from resight._core.concerns import CALLER
 from resight._core.errors import ConvergenceWarning, DataWarning, InputError, ModelWarning
+from resight.cli.help import BySubject
 
 _COMMANDS = (
     "run",
@@ -34,7 +36,7 @@ def _build_app() -> typer.Typer:
         rich_markup_mode=None,
     )
     for name in _COMMANDS:
-        app.command(name)(import_module(f"resight.cli.{name}").command)
+        app.command(name, cls=BySubject)(import_module(f"resight.cli.{name}").command)
     return app
 
 
@@ -49,8 +51,11 @@ def main(arguments: list[str] | None = None) -> None:
         # Results carry these warnings, and each command prints them with its output.
         for category in (DataWarning, ModelWarning, ConvergenceWarning):
             warnings.simplefilter("ignore", category)
+        caller = CALLER.set("shell")
         try:
             _build_app()(args=arguments, prog_name="resight")
         except InputError as error:
             print(f"Error: {error}", file=sys.stderr)
             sys.exit(2)
+        finally:
+            CALLER.reset(caller)

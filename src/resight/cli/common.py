@@ -9,9 +9,14 @@ import typer
 from resight._core.files import to_json
 
 Json = Annotated[bool, typer.Option("--json", help="Print the result alone, as JSON.")]
+Verbose = Annotated[
+    bool, typer.Option("--verbose", help="Print every estimate and concern, not just the answer.")
+]
 Seed = Annotated[
     int | None,
-    typer.Option(min=0, max=2**63 - 1, help="Seed; the same seed gives the same result."),
+    typer.Option(
+        metavar="N", min=0, max=2**63 - 1, help="Seed; the same seed gives the same result."
+    ),
 ]
 _RENEW = "'resight project --out' and 'resight report' renew them."
 

@@ -1,11 +1,13 @@
 """``resight fit``: the fit alone, without a projection or a report."""
 
+import textwrap
 from pathlib import Path
 from typing import Any
 
 from resight._core.files import staged_directory
-from resight.cli.common import Json, finish, warn_of_stale
+from resight.cli.common import Json, Verbose, finish, warn_of_stale
 from resight.cli.modelling import (
+    FIT_FILES,
     Out,
     fit_data,
     warn_of_leftovers,
@@ -22,6 +24,7 @@ def command(
     data: DataFiles,
     *,
     out: Out = Path("results"),
+    verbose: Verbose = False,
     as_json: Json = False,
     fitting: dict[str, Any],
     reading: dict[str, Any],
@@ -29,14 +32,18 @@ def command(
     """Estimate abundance, survival and recruitment, and save the fit."""
     from resight.inference.progress import reporting
 
-    with staged_directory(out) as stage:
-        fit = fit_data(data or [], reading, **fitting)
+    finished: dict[str, Any] = {}
+    with staged_directory(out, replacing=FIT_FILES, finished=finished) as stage:
+        fit = finished["fit.nc"] = fit_data(data or [], reading, **fitting)
         with reporting(True) as reporter:
             reporter.stage("Saving")
             summary = fit.summary()
             files = write_fit(fit, summary, stage)
             write_summary(summary, stage)
-    warn_of_leftovers(out, summary)
+    warn_of_leftovers(out, fit)
     warn_of_stale(out, ("projection.csv", "projection.json", "report.html"))
-    text = f"{fit}\n\nWrote {', '.join(files)} and summary.json to {out}"
+    from resight.cli.brief import in_brief
+
+    wrote = textwrap.fill(f"Wrote {', '.join(files)} and summary.json to", 100)
+    text = f"{fit if verbose else in_brief(fit)}\n\n{wrote} {out}"
     finish(text, summary, as_json=as_json, converged=summary["converged"])

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from resight._core.files import to_json, write_csv, write_text
+from resight._core.files import to_json, write_csv, write_text, write_workbook
 from resight.cli.common import Seed, warn_of_stale
 from resight.inference.idle import import_later
 
@@ -16,7 +16,14 @@ if TYPE_CHECKING:
     from resight import Fit, Histories
 
 Out = Annotated[Path, typer.Option(metavar="DIR", help="Folder for the results.")]
-_OPTIONAL_TABLES = ("visitors", "survival_by_age")
+_TABLES, _OPTIONAL_TABLES = ("abundance", "rates", "animals"), ("visitors", "survival_by_age")
+FIT_FILES = (
+    "fit.nc",
+    *(f"{name}.csv" for name in (*_TABLES, *_OPTIONAL_TABLES)),
+    "tables.xlsx",
+    "summary.json",
+)
+CALVING_FILES = ("calving.*", "calving_by_*.csv")
 
 
 def _option(metavar: str, text: str) -> Any:
@@ -57,9 +64,9 @@ def fit_data(
     resident_threshold: Annotated[
         float | None, _option("P", "Call members resident from this chance of identification up.")
     ] = None,
-    marked: Annotated[int | None, _option("N", "Marked animals counted, for the total.")] = None,
+    marked: Annotated[int | None, _option("N", "Or else the marked animals counted.")] = None,
     unmarked: Annotated[int | None, _option("N", "Unmarked animals counted with them.")] = None,
-    marked_share: Annotated[float | None, _option("P", "Or the estimated share marked.")] = None,
+    marked_share: Annotated[float | None, _option("P", "The share of animals with marks.")] = None,
     marked_share_se: Annotated[float | None, _option("SE", "Its standard error.")] = None,
     augmentation: Annotated[
         int | None, _option("M", "All-zero rows; by default chosen, and raised if needed.")
@@ -128,17 +135,27 @@ def with_fitting_options(command: Callable[..., None]) -> Callable[..., None]:
 def write_fit(fit: "Fit", summary: dict[str, Any], directory: Path) -> list[str]:
     """Write the fit and its tables, and return the files' names."""
     fit.save(directory / "fit.nc")
-    names = ["abundance", "rates", "animals", *filter(summary.get, _OPTIONAL_TABLES)]
-    for name in names:
-        write_csv(getattr(fit, name)().round(6), directory / f"{name}.csv")
-    return ["fit.nc", *(f"{name}.csv" for name in names)]
+    names = [*_TABLES, *filter(summary.get, _OPTIONAL_TABLES)]
+    tables = {name: getattr(fit, name)().round(6) for name in names}
+    for name, table in tables.items():
+        write_csv(table, directory / f"{name}.csv")
+    others = {name: getattr(fit, name)().round(6) for name in ("averages", "parameters", "checks")}
+    write_workbook(tables | others, directory / "tables.xlsx")
+    return ["fit.nc", *(f"{name}.csv" for name in names), "tables.xlsx"]
 
 
 def write_summary(summary: dict[str, Any], directory: Path) -> None:
     write_text(to_json(summary) + "\n", directory / "summary.json")
 
 
-def warn_of_leftovers(directory: Path, summary: dict[str, Any], *others: str) -> None:
+def warn_of_leftovers(directory: Path, fit: "Fit", *others: str) -> None:
     """Name the results of an earlier run that this fit has nothing to replace with."""
+    summary = fit.summary()
     absent = [f"{name}.csv" for name in _OPTIONAL_TABLES if not summary.get(name)]
+    calving = sorted(file.name for pattern in CALVING_FILES for file in directory.glob(pattern))
+    absent += calving if calving and not _calving_belongs(directory, fit) else []
     warn_of_stale(directory, (*absent, *others), "This fit has no such results, so delete them.")
+
+
+def _calving_belongs(directory: Path, fit: "Fit") -> bool:
+    return False

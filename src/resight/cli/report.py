@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import math
+from contextlib import suppress
 from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -15,6 +16,7 @@ from resight.cli.common import Json, finish
 
 if TYPE_CHECKING:
     from resight import Fit, Projection
+    from resight.viability.limits import PotentialRemoval
 
 
 def command(
@@ -26,6 +28,14 @@ def command(
             show_default=False,
         ),
     ],
+    others: Annotated[
+        list[Path] | None,
+        typer.Argument(
+            metavar="[OTHER]...",
+            help="Other fits of the same data, or their folders, to compare it with.",
+            show_default=False,
+        ),
+    ] = None,
     as_json: Json = False,
 ) -> None:
     """Write DIR/report.html: one page to send on, which works offline, on a phone and in print."""
@@ -35,33 +45,44 @@ def command(
             "wrote its results into."
         )
     import resight
+    from resight.cli.brief import in_brief
     from resight.report import write_report
     from resight.report.answers import answers
     from resight.report.words import why_not_projected
 
     fit, path = resight.load(directory), directory / "report.html"
     projections = _read_projections(directory / "projection.json", fit)
-    write_report(fit, path, projections=projections)
+    pbr = None if projections else _read_pbr(directory / "summary.json", fit)
+    write_report([fit, *map(resight.load, others or ())], path, projections=projections, pbr=pbr)
 
-    found = answers(fit, fit.summary(), projections)
+    found = answers(fit, fit.summary(), projections, pbr)
     converged = fit.diagnose().converged and all(each.converged for each in projections)
-    lines = ["SIMULATED DATA: this is not a real population."] * fit.histories.simulated
-    lines += ["NOT CONVERGED: the numbers in the report cannot be trusted."] * (not converged)
-    lines += [f"{answer.question} {answer.headline}." for answer in found]
-    lines.append(f"Wrote {path}")
+    lines = [in_brief(fit, projections, pbr), "", f"Wrote {path}"]
     if not projections:
         lines.append(
             why_not_projected(fit.histories)
-            or f"For the risk, first run: resight project {directory} --out {directory}"
+            or f"For the outlook, first run: resight project {directory} --out {directory}"
         )
     result = {
         "report": path,
         "converged": converged,
+        "verdict": fit.verdict,
         "simulated": fit.histories.simulated,
         "scenarios": [each.name for each in projections],
         "answers": [asdict(answer) for answer in found],
     }
     finish("\n".join(lines), result, as_json=as_json, converged=converged)
+
+
+def _read_pbr(path: Path, fit: Fit) -> PotentialRemoval | None:
+    """The PBR that ``run`` gave for this fit, if the study was too short to project."""
+    from resight.viability.limits import PotentialRemoval
+
+    with suppress(OSError, ValueError, LookupError, TypeError):
+        saved = json.loads(path.read_text(encoding="utf-8"))
+        if saved["not_projected"] and saved["abundance"] == fit.summary()["abundance"]:
+            return PotentialRemoval(**saved["pbr"])
+    return None
 
 
 def _read_projections(path: Path, fit: Fit) -> list[Projection]:

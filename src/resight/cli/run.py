@@ -1,6 +1,7 @@
 """``resight run``: from records to a projection and a report."""
 
 import textwrap
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -9,8 +10,10 @@ import typer
 from resight._core.errors import InputError
 from resight._core.files import staged_directory
 from resight.cli.calving import write_calving
-from resight.cli.common import Json, finish
+from resight.cli.common import Json, Verbose, finish
 from resight.cli.modelling import (
+    CALVING_FILES,
+    FIT_FILES,
     LastAge,
     Out,
     fit_data,
@@ -19,12 +22,23 @@ from resight.cli.modelling import (
     write_fit,
     write_summary,
 )
-from resight.cli.project import project_scenarios, wants_calving, write_projections
+from resight.cli.project import (
+    Pbr,
+    Takes,
+    project_scenarios,
+    removal_rule,
+    wants_calving,
+    write_projections,
+)
 from resight.cli.reading import DataFiles, with_reading_options
 from resight.inference.idle import import_later
 
 if TYPE_CHECKING:
-    from resight import CalvingFit, Fit, Projection
+    from resight import Fit, Histories
+    from resight.viability.limits import PotentialRemoval
+
+_PROJECTION_FILES = ("projection.csv", "projection.json")
+_SAMPLING = ("chains", "draws", "tune", "target_accept", "cores")
 
 
 @with_reading_options
@@ -34,85 +48,92 @@ def command(
     *,
     out: Out = Path("results"),
     scenario: Annotated[
-        str | None, typer.Option(metavar="FILE", help="Scenario file; by default 60 years as now.")
+        str | None,
+        typer.Option(metavar="FILE", help="A scenario file, for more than the ten-year outlook."),
     ] = None,
+    pbr: Pbr = None,
+    takes: Takes = None,
     last_age: LastAge = None,
+    verbose: Verbose = False,
     as_json: Json = False,
     fitting: dict[str, Any],
     reading: dict[str, Any],
 ) -> None:
     """Read, fit, check, project and report. Without DATA, on the simulated example."""
+    import resight
     from resight.inference.progress import reporting
     from resight.simulation.bundled import EXAMPLE_LOG
 
     cycle, calving = wants_calving(scenario), None
     if last_age is not None and not cycle:
         raise InputError("--last-age is for a life cycle. Add --scenario life-cycle.")
+    rule = removal_rule(pbr, takes)
     import_later("resight.report.page")
-    with staged_directory(out) as stage:
+    names = [*FIT_FILES, *_PROJECTION_FILES, "report.html", *CALVING_FILES * cycle]
+    finished: dict[str, Any] = {}
+    with staged_directory(out, replacing=names, finished=finished) as stage:
+        histories = resight.read(data or [EXAMPLE_LOG], **reading)
         if cycle:
-            fit, calving = _fit_both(data or [EXAMPLE_LOG], reading, fitting, last_age)
-        else:
-            fit = fit_data(data or [EXAMPLE_LOG], reading, **fitting)
+            _require_life_cycle(histories, fitting["model"], last_age)
+        fit = finished["fit.nc"] = fit_data(histories, reading, **fitting)
+        if cycle:
+            sampling = {key: fitting[key] for key in _SAMPLING}
+            calving = resight.calving(histories, last_age=last_age, seed=fit.seed, **sampling)
+            finished["calving.nc"] = calving
 
+        from resight.cli.brief import in_brief
         from resight.report import write_report
+        from resight.report.answers import limit_of
         from resight.report.words import why_not_projected
         from resight.viability.display import side_by_side
 
-        obstacle, summary = why_not_projected(fit.histories), fit.summary()
+        obstacle, summary, projections = why_not_projected(histories), fit.summary(), []
         with reporting(True) as reporter:
             write_fit(fit, summary, stage)
-            reporter.stage("Projecting")
-            projections = [] if obstacle else _project(fit, calving, scenario, out)
+            if not obstacle:
+                reporter.stage("Projecting")
+                projections = project_scenarios(
+                    fit, scenario, calving=calving, seed=fit.seed, pbr=pbr, takes=takes
+                )
+                write_projections(projections, stage)
+            removal = _removal_alone(fit, rule) if rule and obstacle else None
+            summary["pbr"] = limit_of(projections, removal)
             summary["not_projected"] = obstacle
             summary["projections"] = [projection.summary() for projection in projections]
             if calving:
                 summary["calving"] = write_calving(calving, stage)
             write_summary(summary, stage)
-            if projections:
-                write_projections(projections, stage)
             reporter.stage("Saving, and writing the report")
-            write_report(fit, stage / "report.html", projections=projections)
-    converged = summary["converged"] and all(projection.converged for projection in projections)
-    warn_of_leftovers(out, summary, *("projection.csv", "projection.json") * (not projections))
+            write_report(fit, stage / "report.html", projections=projections, pbr=removal)
+    warn_of_leftovers(out, fit, *_PROJECTION_FILES * (not projections))
+    parts = [str(fit) if verbose else in_brief(fit, projections, removal)]
     if obstacle:
-        risk = textwrap.fill(obstacle + " The scenario was not used." * bool(scenario), 100)
-    else:
-        risk = side_by_side(summary["projections"], summary["warnings"])
-    text = (
-        f"{fit}\n\n{risk}\n\n"
-        f"Results are in {out}. Open {out / 'report.html'} for figures and assumptions."
-    )
-    finish(text, summary, as_json=as_json, converged=converged)
+        unused = " The scenario was not used." * bool(scenario)
+        parts.append(textwrap.fill(obstacle + unused, 100))
+        parts += [str(removal)] * bool(verbose and removal)
+    elif verbose:
+        parts.append(side_by_side(summary["projections"], summary["warnings"]))
+    parts.append(f"Open {out / 'report.html'} for figures and assumptions. Tables are beside it.")
+    converged = summary["converged"] and all(projection.converged for projection in projections)
+    finish("\n\n".join(parts), summary, as_json=as_json, converged=converged)
 
 
-def _fit_both(
-    data: list[Path], reading: dict[str, Any], fitting: dict[str, Any], last_age: int | None
-) -> tuple["Fit", "CalvingFit"]:
-    """Fit survival by age and then calving, having first refused data that cannot give both."""
+def _removal_alone(fit: "Fit", rule: dict[str, Any]) -> "PotentialRemoval":
+    """PBR needs only abundance, so a study that is too short to project still has one."""
+    from resight.viability import pbr
+
+    group = "total" if "total" in fit.groups else "all"
+    draws = fit._draws("abundance", group)[:, fit.histories.surveyed][:, -1]
+    whose = {"occasion": fit.summary()["abundance"]["occasion"], "group": group}
+    marks = {"converged": fit.diagnose().converged, "simulated": fit.histories.simulated}
+    return replace(pbr(draws, **rule), includes_unmarked=group == "total", **whose, **marks)
+
+
+def _require_life_cycle(histories: "Histories", model: str, last_age: int | None) -> None:
+    """Refuse, before sampling, what cannot give both survival by age and calving."""
     import resight
     from resight.reproduction.females import follow
     from resight.reproduction.joining import require_ages
 
-    require_ages(resight.ModelSpec.read(fitting["model"]))
-    histories = resight.read(data, **reading)
+    require_ages(resight.ModelSpec.read(model))
     follow(histories, last_age)
-    fit = fit_data(histories, reading, **fitting)
-    sampling = {key: fitting[key] for key in ("chains", "draws", "tune", "target_accept", "cores")}
-    return fit, resight.calving(histories, last_age=last_age, seed=fit.seed, **sampling)
-
-
-def _project(
-    fit: "Fit", calving: "CalvingFit | None", scenario: str | None, out: Path
-) -> list["Projection"]:
-    """Project; if the scenario turns out not to suit the fit, keep the fit and say where."""
-    try:
-        return project_scenarios(fit, scenario, calving=calving, seed=fit.seed)
-    except InputError as error:
-        kept, births = (out / f"unprojected-{fit.seed}{end}.nc" for end in ("", "-calving"))
-        fit.save(kept)
-        advice = f"The fit is kept as {kept}; 'resight project' takes it without refitting"
-        if calving:
-            calving.save(births)
-            advice += f", with --calving {births}"
-        raise InputError(f"{error}\n{advice}.") from None

@@ -134,5 +134,5 @@ def _draw(plot: Any, tree: xr.DataTree, fit: Fit, ax: Any, **options: Any) -> ND
         plot(tree, plot_collection=collection, visuals=visuals, **options)
     for panel, title in zip(panels, titles, strict=True):
         panel.set_title(title, loc="left", fontsize=10)
-        style.stamp(panel, simulated=fit.histories.simulated, converged=fit.diagnose().converged)
+        style.stamp_result(panel, fit, None)
     return panels

@@ -93,5 +93,5 @@ def _total(fit: Any, statistic: str, ax: Axes | None) -> Axes:
     ax.set_xlabel(_TOTALS[statistic].format(unit=Occasions(fit.histories.labels).unit))
     style.count_axis(ax, "Simulated studies")
     style.legend_below(ax)
-    style.stamp(ax, simulated=fit.histories.simulated, converged=fit.diagnose().converged)
+    style.stamp_result(ax, fit, None)
     return ax

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from itertools import cycle
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from resight._core.errors import InputError
+from resight.jollyseber.results.words import group_heading, has_visitors, named_groups
 from resight.plots import style
 from resight.plots.arguments import groups_of, one_group, require_fit, require_intervals
 from resight.plots.occasions import Occasions
@@ -26,7 +28,7 @@ _NAMES = {
     "all": "All animals",
     "present": "Present in the area",
     "resident": "Residents",
-    "transient": "Transients",
+    "transient": "Seldom-seen members",
     "total": "Total, with unmarked",
 }
 # A phrase of a table's note: its marker, and its entry in the legend.
@@ -70,8 +72,8 @@ def detection(
 ) -> Axes:
     """The chance that a living animal is identified, in each surveyed year.
 
-    The arguments are those of `abundance`. By default it shows residents and transients if the fit
-    found them, and otherwise all animals.
+    The arguments are those of `abundance`. By default it shows residents and seldom-seen members if
+    the fit found them, and otherwise all animals.
     """
     groups = groups_of(fit, group, ("resident", "transient")) or ["all"]
     ax = _series(fit, "detection", groups, truth, ax)
@@ -126,9 +128,13 @@ def recruits_and_deaths(
     ax.margins(y=0.1)
     ax.yaxis.set_major_locator(MaxNLocator(7, integer=True, steps=[1, 2, 5, 10]))
     ax.yaxis.set_major_formatter(lambda value, _: f"{abs(value):,.0f}")
-    ax.set_ylabel(f"{style.literal(_NAMES.get(group, group))}: lost and gained")
+    ax.set_ylabel(f"{style.literal(_name(fit, group))}: lost and gained")
     occasions.draw(ax, ending=True)
-    return finish(ax, fit, keys, truth)
+    return finish(ax, fit, keys, truth, subject="recruitment")
+
+
+def _name(fit: Fit, group: str) -> str:
+    return _NAMES.get(group) or group_heading(fit, group)
 
 
 def whiskers(draw: Callable[..., Any], places: Any, rows: pd.DataFrame) -> None:
@@ -143,7 +149,7 @@ def _series(
 ) -> Axes:
     occasions = Occasions(fit.histories.labels)
     ax, keys = style.axes(ax), []
-    known = dict(zip(fit._design.known_groups, _KNOWN_COLOURS * 2, strict=False))
+    known = dict(zip(named_groups(fit), cycle(_KNOWN_COLOURS)))
     colours = {"present": style.PRESENT} | known | style.GROUP_COLOURS
     for k, group in enumerate(groups):
         if quantity == "abundance":
@@ -156,13 +162,16 @@ def _series(
         if rows["median"].count() == 1:  # side by side, as bars would hide one another
             x = x + 0.1 * (k - (len(groups) - 1) / 2)
         look: dict[str, Any] = {"linestyle": style.DASHES[k % 4], "marker": "o", "markersize": 3}
-        style.bands(ax, x, rows, colour=colour, label=_NAMES.get(group, group), **look)
+        style.bands(ax, x, rows, colour=colour, label=_name(fit, group), **look)
         _lone_intervals(ax, x, rows, colour)
         keys += _flag(ax, x, medians, rows["note"], colour)
         keys += mark_truth(ax, occasions, truth, quantity, group)
     occasions.draw(ax, ending=quantity == "survival")
     shade = colours[groups[0]] if len(groups) == 1 else style.GREY
-    return finish(ax, fit, [*style.band_keys(shade), *keys], truth)
+    subject = "survival" if quantity == "survival" else "abundance"
+    if quantity == "abundance" and fit._influx:  # each year may be right, but not the line's rise
+        subject = "trend"
+    return finish(ax, fit, [*style.band_keys(shade), *keys], truth, subject=subject)
 
 
 def _lone_intervals(ax: Axes, x: Any, rows: pd.DataFrame, colour: str) -> None:
@@ -226,6 +235,7 @@ def finish(
     keys: list[Artist],
     truth: pd.DataFrame | None = None,
     *,
+    subject: str = "abundance",
     of_members: bool = True,
 ) -> Axes:
     """Add the key, with what the estimates leave out or allow for, and the stamp."""
@@ -234,9 +244,9 @@ def finish(
             "truth has no row for these groups and occasions. Pass the truth of the study that "
             "was fitted, and a group that it has."
         )
-    notes = ["Visitors are left out."] * (of_members and fit._design.has_visitors)
+    notes = ["Visitors are left out."] * (of_members and has_visitors(fit._summary))
     if (c_hat := fit.diagnose().c_hat) > 1:
         notes.append(f"Widened for c-hat {c_hat:.2f}.")
     style.legend_below(ax, keys, " ".join(notes))
-    style.stamp(ax, simulated=fit.histories.simulated, converged=fit.diagnose().converged)
+    style.stamp_result(ax, fit, subject)
     return ax

@@ -1,4 +1,4 @@
-"""The capture histories as a picture, sorted into residents, transients and visitors."""
+"""The capture histories as a picture, sorted into residents, seldom-seen members and visitors."""
 
 from __future__ import annotations
 
@@ -34,7 +34,7 @@ _STRIP_PIXELS = 100
 
 
 def capture_histories(fit: Fit, *, ax: Axes | None = None) -> Axes:
-    """A row for each animal: residents, transients and visitors, each by first identification.
+    """A row for each animal: residents, seldom-seen members and visitors, each by first record.
 
     Coloured cells are identifications, and grey deepens with the chance that an animal was a living
     member but missed. An animal stands in its group of ``fit.animals()``, and a strip on the right
@@ -76,7 +76,8 @@ def capture_histories(fit: Fit, *, ax: Axes | None = None) -> Axes:
         ax.set_ylabel("Animals")
         ax.yaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
         ax.yaxis.set_major_formatter("{x:,.0f}")
-    labels = [f"Likely {name}s ({n:,})" for name, n in zip(groups, sizes, strict=True)]
+    names = ["seldom-seen" if name == "transient" else f"{name}s" for name in groups]
+    labels = [f"Likely {name} ({n:,})" for name, n in zip(names, sizes, strict=True)]
     keys = [
         Patch(color=colour, label=label if len(groups) > 1 else "Identified")
         for colour, label in zip(colours, labels, strict=True)
@@ -93,7 +94,7 @@ def capture_histories(fit: Fit, *, ax: Axes | None = None) -> Axes:
         strip.tick_params(labelsize=9, length=3)
         strip.set_ylabel("Chance of each group")
         strip.yaxis.set_label_position("right")
-    style.stamp(ax, simulated=histories.simulated, converged=fit.diagnose().converged)
+    style.stamp_result(ax, fit, None)
     return ax
 
 

@@ -2,17 +2,24 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from functools import cache
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib import font_manager
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ft2font import FT2Font
 from matplotlib.patches import Patch
+from matplotlib.text import Text
 from matplotlib.ticker import MaxNLocator
 from matplotlib.transforms import ScaledTranslation
 from numpy.typing import ArrayLike
+
+from resight._core.concerns import verdict_of
 
 # Okabe and Ito's palette, which readers with any common form of colour blindness can tell apart.
 BLUE = "#0072B2"
@@ -134,19 +141,69 @@ def literal(text: object) -> str:
     return f"\N{ZERO WIDTH SPACE}{escaped}" if escaped.startswith("_") else escaped
 
 
-def stamp(ax: Axes, *, simulated: bool = False, converged: bool = True) -> None:
-    """Mark axes "Not converged" and "Simulated data", so the caveat travels with the figure.
+def find_glyphs(ax: Axes) -> None:
+    """Let text that its font cannot show, such as a name in Chinese, fall back on one that can."""
+    for text in ax.findobj(Text):
+        if not text.get_text().isascii():
+            own = font_manager.findfont(text.get_fontproperties())
+            lacking = _lacking(own, text.get_text())
+            if others := [name for name in map(_font_with, lacking) if name]:
+                text.set_fontfamily(list(dict.fromkeys([*text.get_fontfamily(), *others])))
+
+
+def _lacking(path: str, characters: str) -> list[str]:
+    font = font_manager.get_font(path)
+    return [c for c in characters if c.isprintable() and not font.get_char_index(ord(c))]
+
+
+@cache
+def _font_with(character: str) -> str | None:
+    return next((name for name, codes in _installed() if ord(character) in codes), None)
+
+
+@cache
+def _installed() -> list[tuple[str, frozenset[int]]]:
+    """Each upright family's characters, the fullest first, so that one name is in one font."""
+    found = {}
+    for entry in font_manager.fontManager.ttflist:
+        plain = entry.style == "normal" and entry.weight in (400, 500, "normal")
+        if plain and entry.name not in found and not entry.name.startswith("Last"):  # Last Resort
+            with suppress(OSError, RuntimeError):
+                found[entry.name] = frozenset(FT2Font(entry.fname).get_charmap())
+    return sorted(found.items(), key=lambda item: -len(item[1]))
+
+
+def stamp_result(ax: Axes, result: Any, subject: str | None) -> None:
+    """Stamp a figure of a fit or a projection, which shows ``subject`` or else no estimate."""
+    fitted = hasattr(result, "diagnose")
+    stamp(
+        ax,
+        simulated=(result.histories if fitted else result).simulated,
+        converged=(result.diagnose() if fitted else result).converged,
+        unreliable=bool(subject) and verdict_of(result.concerns, subject) == "unreliable",
+    )
+
+
+def stamp(
+    ax: Axes, *, simulated: bool = False, converged: bool = True, unreliable: bool = False
+) -> None:
+    """Mark axes "Not converged", "Unreliable" or "Simulated data", so that the caveat travels.
 
     Stamping the same axes again adds to the marks already there.
     """
+    find_glyphs(ax)
     earlier = [text for text in ax.texts if text.get_gid() == _STAMP]
     shown = "".join(text.get_text() for text in earlier)
-    wanted = {"Not converged": not converged, "Simulated data": simulated}
+    wanted = {
+        "Not converged": not converged,
+        "Unreliable": unreliable and converged,
+        "Simulated data": simulated,
+    }
     marks = [mark for mark, applies in wanted.items() if applies or mark in shown]
     for text in earlier:
         text.remove()
     if marks:
-        failed = "Not converged" in marks
+        failed = marks[0] != "Simulated data"
         ax.annotate(
             " \N{MIDDLE DOT} ".join(marks),
             xy=(1, 1),

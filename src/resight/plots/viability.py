@@ -10,8 +10,10 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
+from resight._core.arguments import whole
 from resight._core.errors import InputError
 from resight.plots import style
+from resight.viability.display import asked
 from resight.viability.limits import BycatchLimit
 from resight.viability.projection import Projection
 
@@ -21,18 +23,23 @@ type Projections = Projection | Sequence[Projection]
 _LINE_COLOURS = style.PALETTE[:-1]
 
 
-def fan_chart(projections: Projections, *, ax: Axes | None = None) -> Axes:
+def fan_chart(
+    projections: Projections, *, years: int | None = None, ax: Axes | None = None
+) -> Axes:
     """Projected abundance by year: the median, with its 75% and 95% intervals.
 
     Several projections are drawn as their medians and 75% limits, which stay legible together.
+    ``years`` stops the chart that many years ahead.
     """
     chosen, ax = _listed(projections), style.axes(ax)
     for k, projection in enumerate(chosen):
         table = projection.table()
+        table = table if years is None else table.head(whole("years", years, 1) + 1)
         if len(chosen) == 1:
             colour = style.GROUP_COLOURS.get(projection.summary()["group"], style.BLUE)
             style.bands(ax, table["year"], table, colour=colour)
-            ax.set_title(style.literal(projection.name), loc="left", fontsize=10)
+            if asked(projection.summary(), "years"):
+                ax.set_title(style.literal(projection.name), loc="left", fontsize=10)
         else:
             line = _line(k, projection)
             limits = table["lower75"], table["upper75"]
@@ -147,7 +154,7 @@ def bycatch_risk(result: BycatchLimit | Projection, *, ax: Axes | None = None) -
     ax.set(xlim=(0, table["bycatch"].max()), ylim=(0, 1.1), yticks=np.linspace(0, 1, 6))
     ax.yaxis.set_major_formatter(PercentFormatter(1))
     style.legend_below(ax)
-    style.stamp(ax, simulated=limit.simulated, converged=limit.converged)
+    style.stamp_result(ax, limit, "projection")
     return ax
 
 
@@ -193,7 +200,7 @@ def _line(k: int, projection: Projection) -> dict[str, Any]:
 
 def _stamp(ax: Axes, projections: Sequence[Projection]) -> None:
     for projection in projections:
-        style.stamp(ax, simulated=projection.simulated, converged=projection.converged)
+        style.stamp_result(ax, projection, "projection")
 
 
 def _over_years(ax: Axes, projections: Sequence[Projection]) -> Axes:
@@ -232,6 +239,6 @@ def _panels(
     if len(panels) < len(chosen):
         raise InputError(f"{len(chosen)} projections need as many axes, not {len(panels)}.")
     for projection, panel in zip(chosen, panels, strict=False):
-        draw(projection, panel)
         panel.set_title(style.literal(textwrap.fill(projection.name, 36)), loc="left", fontsize=10)
+        draw(projection, panel)
     return np.array(panels[: len(chosen)]) if isinstance(projections, Sequence) else panels[0]

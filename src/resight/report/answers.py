@@ -1,34 +1,37 @@
-"""The four answers that open the report, in plain words."""
+"""The answers that open the report, in plain words. Their tone comes from the concerns alone."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from resight.jollyseber.results import misfit
-from resight.plots.occasions import Occasions
-from resight.report.words import (
-    bounds,
-    chance,
-    count,
-    group_name,
-    interval,
+from resight._core.concerns import Concern, ranked, verdict_of
+from resight._core.formats import chance, listed, when
+from resight.jollyseber.results.words import (
+    change_in_words,
+    has_residents,
     is_weak,
-    number,
-    preposition,
-    why_not_projected,
+    trend_group,
+    trend_in_words,
+    turn,
+    unreliable_for,
 )
-from resight.viability.models.unstructured import BEYOND_BIRTHS
+from resight.report.words import bounds, count, group_name, interval, number, why_not_projected
+from resight.viability.display import asked
 
 if TYPE_CHECKING:
     from resight.jollyseber import Fit
     from resight.viability import Projection
+    from resight.viability.limits import PotentialRemoval
 
-type Summary = dict[str, Any]
+type Summary = Mapping[str, Any]
+type Said = tuple[str, str]  # a headline and its detail
 
-_NO_ANSWER = "No reliable answer"
-_UNRELIABLE = "The fit did not converge, so the figures further down are for diagnosis only."
+NO_ANSWER = "No reliable answer"
+GREW = "The catalogue grew, and perhaps not the population"
+TONES = {"sound": "plain", "caution": "caution", "unreliable": "failed"}
 
 
 @dataclass(frozen=True)
@@ -42,193 +45,248 @@ class Answer:
     tone: str = "plain"
 
 
-def answers(fit: Fit, summary: Summary, projections: Sequence[Projection]) -> list[Answer]:
-    on = preposition(Occasions(fit.histories.labels))
-    found = {
-        "abundance": ("How many animals?", _abundance(fit, summary, on)),
-        "trend": ("What is the trend?", _trend(fit, summary, on)),
-        "risk": ("What is the risk?", _risk(fit, summary, projections)),
-    }
-    if not summary["converged"]:
-        failed = _NO_ANSWER, _UNRELIABLE, "failed"
-        found = {key: (question, failed) for key, (question, _) in found.items()}
-    found["trust"] = "Can the fit be trusted?", _trust(summary, allowed_for(fit))
-    return [Answer(key, question, *answer) for key, (question, answer) in found.items()]
+def answers(
+    fit: Fit,
+    summary: Summary,
+    projections: Sequence[Projection],
+    pbr: PotentialRemoval | None = None,
+) -> list[Answer]:
+    def answer(key: str, question: str, said: Said, verdict: str) -> Answer:
+        if not summary["converged"]:
+            said = NO_ANSWER, "The figures further down are for diagnosis only."
+        return Answer(key, question, *said, TONES[verdict])
+
+    def of(subject: str) -> str:
+        return verdict_of(fit.concerns, subject)
+
+    risk = projections[0].summary() if projections else None
+    ahead = verdict_of(projections[0].concerns, "projection") if projections else "sound"
+    if risk and risk["group"] is None and ahead == "sound":
+        ahead = "caution"
+    found = [
+        answer("abundance", "How many animals?", _abundance(fit, summary), of("abundance")),
+        answer("trend", "What is the trend?", _trend(fit, summary), of("trend")),
+        answer("risk", "What lies ahead?", _risk(fit, projections), ahead),
+        Answer("trust", "Can the fit be trusted?", *_trust(fit), TONES[fit.verdict]),
+    ]
+    if summary["trend"]:
+        said = _survival(fit, summary)
+        found.append(answer("survival", "How well do they survive?", said, of("survival")))
+    if limit := limit_of(projections, pbr):
+        found.append(answer("pbr", "How many may be taken?", _pbr(fit, limit), of("abundance")))
+    return found
 
 
-def allowed_for(fit: Fit) -> set[str]:
-    """The whole-study checks that fail, but pass once c-hat is taken into account."""
-    plain, widened = fit.checks(), misfit.checks(fit, fit.diagnose().c_hat)
-    return set(plain["check"][plain["whole_study"] & plain["misfit"] & ~widened["misfit"]])
+def all_concerns(fit: Fit, projections: Iterable[Projection]) -> tuple[Concern, ...]:
+    """Those of the fit, and those that its projections add.
+
+    Of a projection that is not shown, they are only the reasons why.
+    """
+    known = {concern.code for concern in fit.concerns}
+    added = (
+        concern
+        for projection in projections
+        for concern in projection.concerns
+        if concern.code not in known and (concern.severity == "serious" or is_shown(projection))
+        if not concern.code.startswith("generation") or asked(projection.summary(), "red_list")
+    )
+    return ranked(fit.concerns, added)
 
 
-def _abundance(fit: Fit, summary: Summary, on: str) -> tuple[str, str, str]:
+def is_shown(projection: Projection) -> bool:
+    """An outlook that nobody asked for is left out, and not just marked, if it is unreliable."""
+    unreliable = verdict_of(projection.concerns, "projection") == "unreliable"
+    return asked(projection.summary(), "years") or not unreliable
+
+
+def limit_of(projections: Sequence[Projection], pbr: PotentialRemoval | None) -> Summary | None:
+    """The PBR to open with: that which was given, or else the first scenario's."""
+    if pbr:
+        return {name: value for name, value in vars(pbr).items() if name != "concerns"}
+    return projections[0].summary()["pbr"] if projections else None
+
+
+def end_of(risk: Summary) -> Summary:
+    """A projection's last year if that was asked for, and otherwise its outlook."""
+    return {**risk, "animals": risk["final"]} if asked(risk, "years") else risk["outlook"]
+
+
+def remedy_in_prose(concern: Concern) -> str:
+    """The remedy, unless it is an option or a setting that only the analyst can use."""
+    return (
+        ""
+        if any(sign in concern._remedy for sign in ("--", "_", " = ", "scenario"))
+        else concern.remedy
+    )
+
+
+def _trust(fit: Fit) -> Said:
+    if fit.verdict == "sound":
+        return "Sound: it passed its checks", (
+            "The computation converged, and studies simulated from the model resemble this one. "
+            "No check can rule out misidentified animals, or a range that shifted away from the "
+            "surveys."
+        )
+    worst = fit.concerns[0]
+    detail = f"{worst.text} {remedy_in_prose(worst)}".strip()
+    if not fit.diagnose().converged:
+        return "Unreliable: it did not converge", detail
+    return ("Only with caution" if fit.verdict == "caution" else unreliable_for(fit)), detail
+
+
+def _abundance(fit: Fit, summary: Summary) -> Said:
     groups = summary["groups"]
     group = "total" if "total" in groups else "all"
     latest = groups[group]["abundance"]
-    when, weak = f"{on} {latest['occasion']}", is_weak(latest)
-    if weak:
-        headline = f"Roughly {bounds(latest)} {when}"
-        detail = [
-            "Abundance is weakly identified: the sightings say too little for a single number, "
-            "and even this 95% interval depends on the priors."
-        ]
+    then = when(latest["occasion"])
+    if weak := is_weak(fit, latest):
+        headline = f"Roughly {bounds(latest)} {then}"
+        detail = ["That is a 95% interval: the sightings say too little for a single number."]
     else:
-        headline = f"About {number(latest['median'])} {when}"
+        headline = f"About {number(latest['median'])} {then}"
         detail = [f"The 95% interval is {bounds(latest)}."]
-    if summary["passing_through"]:
-        headline += ", or far fewer"
-        detail.append(
-            "Many animals were never seen again. If they only pass through, even the lower limit "
-            "may be too high, and only the figures for residents hold."
-        )
-    if capped := summary["augmentation_reached"]:
-        headline += ", or more"
-        detail.append("The estimate has reached a ceiling in the model, so it may be too low.")
-    detail.append(
-        f"That includes unmarked animals; identifiable ones number {count(summary['abundance'])}."
-        if group == "total"
-        else "Only identifiable animals are counted."
-    )
+    headline += ", or far fewer" * summary["passing_through"]
+    headline += ", or more" * summary["augmentation_reached"]
+    if group == "total":
+        identifiable = count(fit, summary["abundance"])
+        detail.append(f"It includes unmarked animals; identifiable ones number {identifiable}.")
+    else:
+        detail.append("Only identifiable animals are counted.")
     detail += _who_counts(fit, summary)
     table = fit.abundance(group)
     firm = table[~table["note"].str.contains("end of study|no survey")].to_dict("records")
-    if "end of study" in latest["note"] and firm and not weak:
+    if firm and not weak and _width(latest) > 1.25 * _width(firm[-1]):
         detail.append(
-            f"The last survey leans on the priors more than the others; {on} "
-            f"{firm[-1]['occasion']} the estimate is {count(firm[-1])}."
+            f"The last survey is the least certain; {when(firm[-1]['occasion'])} there were "
+            f"{count(fit, firm[-1])}."
         )
-    if "resident" in groups:
-        residents = count(groups["resident"]["abundance"])
-        detail.append(f"Residents, the animals seen most often, {when}: {residents}.")
-    return headline, " ".join(detail), "caution" if weak or capped else "plain"
+    if has_residents(summary):
+        residents = count(fit, groups["resident"]["abundance"])
+        detail.append(f"Residents, the animals seen most often, numbered {residents} {then}.")
+    return headline, " ".join(detail)
+
+
+def _width(row: Mapping[Any, Any]) -> float:
+    return row["upper95"] - row["lower95"]
 
 
 def _who_counts(fit: Fit, summary: Summary) -> list[str]:
     if why_not_projected(fit.histories):
-        return ["It counts the animals that were in the area, visitors included."]
-    sentences = ["Visitors are left out."] * bool(summary["visitors"])
-    if summary["time_away"]:
-        sentences.append("Members that are away for a time are included.")
-        if fit.model.surveys:
-            present = count(summary["groups"]["present"]["abundance"])
-            sentences.append(f"Identifiable members in the area: {present}.")
+        return ["They are those that were in the area, visitors included."]
+    if not summary["time_away"]:
+        return ["Visitors are left out."] * bool(summary["visitors"])
+    but = ", but visitors are left out" * bool(summary["visitors"])
+    sentences = [f"Members that are away for a time are included{but}."]
+    if fit.model.surveys:
+        present = count(fit, summary["groups"]["present"]["abundance"])
+        sentences.append(f"Those in the area numbered {present}.")
     return sentences
 
 
-def _trend(fit: Fit, summary: Summary, on: str) -> tuple[str, str, str]:
-    # MARK's conventions miss the animals that were away at the start, so 'all' drifts upward.
-    group = "present" if fit._design.as_in_mark else "all"
+def _trend(fit: Fit, summary: Summary) -> Said:
+    group = trend_group(fit)
     if not (trend := (summary if group == "all" else summary["groups"][group])["trend"]):
-        return (
-            "None can be estimated",
-            "One occasion shows abundance, but no change in it.",
-            "plain",
+        return "None can be estimated", "One occasion shows abundance, but no change in it."
+    change, since = partial(change_in_words, typeset=True), turn(fit)
+    if influx := summary["influx"]:
+        headline = GREW
+        detail = f"The change was {change(trend)}, but more animals joined than births can supply."
+        if steady := influx["trend"]:
+            detail += f" The longest stretch without that is a safer guide: {change(steady)}."
+    else:
+        headline = trend_in_words(trend, since)
+        detail = (
+            f"The change was {change(trend)}, and the chance that it was a decline is "
+            f"{chance(trend['p_decline'])}."
         )
-    change, p_decline = trend["change"], trend["p_decline"]
-    verdicts = {
-        "Numbers fell": p_decline >= 0.95 and change["upper95"] < 0,
-        "Numbers rose": change["lower95"] > 0,
-        "Numbers probably fell": change["upper75"] < 0,
-        "Numbers probably rose": change["lower75"] > 0,
-    }
-    headline = next((text for text, holds in verdicts.items() if holds), "No clear trend")
-    name = "" if on == "in" else "occasion "
-    detail = (
-        f"From {name}{trend['first']} to {name}{trend['last']} the change was "
-        f"{number(change['median'], '+.0%')} (95% interval {bounds(change, '+.0%')}), and the "
-        f"chance that it was a decline is {chance(p_decline)}."
+        detail += " This does not show that numbers are stable." * (headline == "No clear trend")
+        if group == "present" or why_not_projected(fit.histories):
+            headline += " in the area"
+            detail += " It is of the animals in the area, and may show only that some moved."
+        headline += ", on weak evidence" * summary["weakly_identified"]
+        if has_residents(summary):
+            theirs = summary["groups"]["resident"]["trend"]["change"]
+            detail += f" For residents it was {interval(theirs, '+.0%')}."
+    if since:
+        detail += f" In the later years the change was {change(since)}."
+    return headline, detail
+
+
+def _survival(fit: Fit, summary: Summary) -> Said:
+    survival = summary["survival"]
+    meaning = (
+        "It is the chance of being in the area again, as an absence looks like a death."
+        if why_not_projected(fit.histories)
+        else "An animal that leaves for good counts as dead, so true survival may be higher."
     )
-    if of_area := group == "present" or bool(why_not_projected(fit.histories)):
-        headline += " in the area"
-        detail += " It is of the animals in the area, and may show only that some moved."
-    if residents := summary["groups"].get("resident"):
-        theirs = residents["trend"]
-        detail += (
-            f" For residents it was {interval(theirs['change'], '+.0%')}, and that chance is "
-            f"{chance(theirs['p_decline'])}."
-        )
-    if headline.startswith("No clear trend"):
-        detail += " This does not show that numbers are stable."
-    if doubtful := summary["weakly_identified"] or summary["augmentation_reached"]:
-        headline += ", on weak evidence"
-        detail += " The doubts about abundance apply to its trend too."
-    return headline, detail, "caution" if doubtful or of_area else "plain"
+    style = ".1%" if survival["upper95"] - survival["lower95"] < 0.1 else ".0%"
+    return (
+        f"About {number(survival['median'], style)} a year",
+        f"The 95% interval is {bounds(survival, style)}. {meaning}",
+    )
 
 
-def _risk(fit: Fit, summary: Summary, projections: Sequence[Projection]) -> tuple[str, str, str]:
+def _own(fit: Fit, projections: Sequence[Projection]) -> list[Concern]:
+    """What is raised against the first projection, and not against the fit."""
+    added = (c for c in all_concerns(fit, projections[:1]) if c not in fit.concerns)
+    return [concern for concern in added if concern.severity != "note"]
+
+
+def told_in_answers(fit: Fit, projections: Sequence[Projection]) -> set[str]:
+    """The codes of the concerns that the opening answers state."""
+    told = [*fit.concerns[: fit.verdict != "sound"], *_own(fit, projections)[:1]]
+    return {concern.code for concern in told[: None if fit.diagnose().converged else 1]}
+
+
+def _risk(fit: Fit, projections: Sequence[Projection]) -> Said:
     if not projections:
         reason = why_not_projected(fit.histories)
-        return "Not projected", reason or "This report covers the years of the study only.", "plain"
-    if not projections[0].converged:
-        return _NO_ANSWER, "A fit behind the projection did not converge.", "failed"
-    risk = projections[0].summary()
-    impossible = [text for text in risk["warnings"] if BEYOND_BIRTHS in text]
-    if impossible and not risk.get("later_years"):
-        return _NO_ANSWER, impossible[0], "caution"
-    headline = (
-        f"{chance(risk['p_decline']).capitalize()} chance of decline in {risk['years']} years"
-    )
+        return "Not projected", reason or "This report covers the years of the study only."
+    first, own = projections[0], _own(fit, projections)
+    if verdict_of(first.concerns, "projection") == "unreliable":
+        serious = [c.text for c in own if c.severity == "serious"]
+        return NO_ANSWER, serious[0] if serious else "A projection would compound the fault above."
+
+    risk = first.summary()
+    end = end_of(risk)
+    headline = f"{chance(end['p_decline']).capitalize()} chance of decline in {end['years']} years"
+    numbers = bounds if fit.diagnose().weakly_identified and risk["group"] else interval
     detail = (
-        f"For {group_name(risk['group'])} under the scenario \N{LEFT DOUBLE QUOTATION MARK}"
-        f"{risk['name']}\N{RIGHT DOUBLE QUOTATION MARK}, the chance of losing at least half is "
-        f"{chance(risk['p_decline_50'])}, and of falling to {risk['quasi_extinction']:,g} animals "
-        f"or fewer {chance(risk['p_quasi_extinction'])}."
+        ("Under the first scenario below" if asked(risk, "years") else "If the study's rates go on")
+        + f", {group_name(fit, risk['group'])} would number {numbers(end['animals'])}"
+        + (f" in {risk['first_year'] + end['years']}." if risk["dated"] else " by then.")
     )
-    if risk["apparent_survival"]:
-        detail += " Animals that leave for good count as lost."
-    if later := risk.get("later_years"):
-        first, last = later["scenario"]["window"]
-        headline += f", or {chance(later['p_decline'])} at the rates of {first} to {last}"
+    if asked(risk, "years"):
         detail += (
-            f" Growth changed during the study. At the later rates those two chances are "
-            f"{chance(later['p_decline_50'])} and {chance(later['p_quasi_extinction'])}."
+            f" The chance of losing at least half is {chance(risk['p_decline_50'])}, and of "
+            f"falling to {risk['quasi_extinction']:,g} animals or fewer "
+            f"{chance(risk['p_quasi_extinction'])}."
         )
-    if others := len(projections) - 1:
-        detail += f" {others} other scenario{'s are' if others > 1 else ' is'} compared below."
-    if unrelated := risk["group"] is None:
+    if later := risk.get("later_years"):
+        window = "{} to {}".format(*later["scenario"]["window"])
+        headline += f", or {chance(end_of(later)['p_decline'])} at the rates of {window}"
+        detail += f" The later rates give {numbers(end_of(later)['animals'])}."
+    if risk["group"] is None:
         headline += ", on assumed rates"
         detail += " The scenario states its own rates, and uses no estimate from this study."
-    if weak := summary["weakly_identified"] and not unrelated:
-        headline += ", on weak evidence"
-        detail += " The projection starts from a weakly identified abundance."
-    if own := [text for text in risk["warnings"] if text not in summary["warnings"]]:
-        detail += f" Warning: {own[0]}" + " More are listed below." * (len(own) > 1)
-    elif risk["warnings"]:
-        detail += " The fit's warnings, listed below, apply to it too."
-    return headline, detail, "caution" if unrelated or weak or risk["warnings"] else "plain"
+    return headline, " ".join([detail, *[c.text for c in own[:1]]])
 
 
-def _trust(summary: Summary, allowed: set[str]) -> tuple[str, str, str]:
-    if not summary["converged"]:
-        detail = "The computation did not settle on one answer. The warnings below say what to try."
-        return "No", detail, "failed"
-    failed = {c.get("check") for c in summary["checks"] if c["misfit"] and c["whole_study"]}
-    widening = []
-    if (c_hat := summary["c_hat"]) > 1:
-        widening.append(
-            f"Intervals have been widened by up to {c_hat**0.5 - 1:.0%} (c-hat {c_hat:.2f}), to "
-            "allow for animals that are not independent, as in pods."
+def _pbr(fit: Fit, pbr: Summary) -> Said:
+    headline = f"PBR is {number(pbr['limit'], '.2g' if pbr['limit'] < 10 else ',.0f')} a year"
+    whose = group_name(fit, pbr.get("group") or "all")
+    rule = [
+        f"a minimum abundance of {number(pbr['minimum_abundance'])} ({whose})",
+        f"a greatest growth rate of {pbr['max_growth']:g}",
+        f"a recovery factor of {pbr['recovery_factor']:g}",
+    ]
+    detail = f"Potential Biological Removal covers all human causes. It rests on {listed(rule)}."
+    if (takes := pbr.get("takes")) is not None:
+        headline += (
+            f", and takes of {takes:,g} are {'above' if takes > pbr['limit'] else 'within'} it"
         )
-    faults = {
-        "Abundance is weakly identified.": summary["weakly_identified"],
-        "A ceiling in the model holds abundance down.": summary["augmentation_reached"],
-        "The model does not reproduce the data, so its intervals may be too narrow.": failed
-        - allowed,
-    }
-    if found := [text for text, holds in faults.items() if holds]:
-        detail = " ".join(["The computation converged, but doubts remain.", *found, *widening])
-        return "Only with caution", detail, "caution"
-    resemble = "" if failed else ", and studies simulated from the model resemble this one"
-    detail = " ".join(
-        [
-            f"The computation converged{resemble}.",
-            *widening,
-            "No check can rule out misidentified animals, or a range that shifted away from the "
-            "surveys.",
-        ]
-    )
-    if doubts := len(summary["warnings"]):
-        warnings = "1 warning" if doubts == 1 else f"{doubts} warnings"
-        return f"It passed its checks, with {warnings}", detail, "caution"
-    return "It passed its checks", detail, "plain"
+        detail += (
+            " The chance that the takes exceed the limit at the true abundance is "
+            f"{chance(pbr['p_takes_exceed'])}."
+        )
+    return headline, detail

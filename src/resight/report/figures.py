@@ -16,19 +16,14 @@ from matplotlib.figure import Figure
 from matplotlib.transforms import Bbox
 
 from resight import plots
+from resight._core.formats import chance, listed, when
 from resight.histories.core import MIN_OCCASIONS, Histories
+from resight.jollyseber.results.words import group_heading, has_visitors, named_groups
 from resight.plots import style
 from resight.plots.occasions import Occasions
 from resight.plots.records import positions_of
-from resight.report.words import (
-    chance,
-    count,
-    interval,
-    listed,
-    number,
-    preposition,
-    why_not_projected,
-)
+from resight.report.words import count, interval, number, why_not_projected
+from resight.viability.display import asked
 
 if TYPE_CHECKING:
     from resight.jollyseber import Fit
@@ -112,23 +107,20 @@ def _of_catalogue(histories: Histories) -> list[Picture]:
 
 def of_estimates(fit: Fit, summary: dict[str, Any]) -> list[Picture]:
     unit, table = Occasions(fit.histories.labels).unit, fit.abundance("all").to_dict("records")
-    on = preposition(Occasions(fit.histories.labels))
-    ends = {
-        row["occasion"]: f"{count(row)} {on} {row['occasion']}" for row in (table[0], table[-1])
-    }
+    ends = [f"{count(fit, row)} {when(row['occasion'])}" for row in (table[0], table[-1])]
     pictures = [
         _picture(
             partial(plots.abundance, fit),
             f"Abundance by {unit}.",
-            f"Chart with intervals. Identifiable animals number {listed(ends.values())}.",
+            f"Chart with intervals. Identifiable animals number {listed(dict.fromkeys(ends))}.",
         )
     ]
-    if known := fit._design.known_groups:
+    if known := named_groups(fit):
         pictures.append(
             _picture(
                 partial(plots.abundance, fit, group=known),
                 "Abundance of each known group.",
-                f"Line chart with intervals of the groups {', '.join(known)}.",
+                f"Line chart with intervals of {listed(group_heading(fit, g) for g in known)}.",
             )
         )
     detection = _picture(
@@ -161,7 +153,8 @@ def of_estimates(fit: Fit, summary: dict[str, Any]) -> list[Picture]:
 
 def of_groups(fit: Fit, summary: dict[str, Any]) -> list[Picture]:
     unit, pictures = Occasions(fit.histories.labels).unit, []
-    if visitors := summary["visitors"]:
+    visitors = summary["visitors"]
+    if has_visitors(summary):
         pictures.append(
             _picture(
                 partial(plots.visitors, fit),
@@ -171,7 +164,7 @@ def of_groups(fit: Fit, summary: dict[str, Any]) -> list[Picture]:
                 f"{interval(visitors['per_occasion'], ',.1f')} in each {unit}.",
             )
         )
-    if away := summary["time_away"]:
+    if (away := summary["time_away"]) and fit.model.surveys:
         pictures.append(
             _picture(
                 partial(plots.time_away, fit),
@@ -238,7 +231,15 @@ def of_projections(projections: Sequence[Projection]) -> list[Picture]:
         if not (chosen := [each for each in projections if each.summary()["dated"] == dated]):
             continue
         first = chosen[0].summary()
-        under = f"Under {first['name']},"
+        if not asked(first, "years"):
+            near = first["outlook"]
+            alt = (
+                f"Fan chart. In {near['years']} years numbers come to {interval(near['animals'])}."
+            )
+            draw = partial(plots.fan_chart, chosen, years=near["years"])
+            pictures.append(_picture(draw, "Projected abundance.", alt))
+            continue
+        under = "Under the first scenario,"
         pictures += [
             _picture(
                 partial(plots.fan_chart, chosen),

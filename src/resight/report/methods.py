@@ -5,10 +5,14 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
-from resight.histories.reading.common.options import flag
+from resight._core.formats import listed, span
+from resight.histories.reading.options import flag
+from resight.jollyseber.results.words import group_heading
 from resight.jollyseber.spec import priors_of
 from resight.plots.occasions import Occasions
-from resight.report.words import interval, listed, span
+from resight.report.words import interval
+from resight.viability.display import asked
+from resight.viability.iucn import lacking
 
 if TYPE_CHECKING:
     from resight.jollyseber import Fit
@@ -45,7 +49,7 @@ _MEANINGS = {
     "recording": "Chance that a death is recorded",
     "group_share": "Log size of a known group, against the first",
     "entry_first": "Logit of the share present at the start",
-    "entry_first_cluster_sd": "SD of that logit among clusters",
+    "entry_first_cluster_sd": "SD of that logit among detection clusters",
     "visitors_ratio": "Identified visitors for each identified member",
     "visitors_year_sd": "SD of the log of that ratio among occasions",
     "visitors_detection": "A visitor's chance of being identified over an occasion",
@@ -57,10 +61,10 @@ _MEANINGS = {
     "survival_growth": "Growth rate r of the population behind the ages at death",
     "mean": "Typical {part}",
     "logit_mean": "Mean logit of {part}",
-    "cluster_mean": "Typical {part} of each cluster",
-    "cluster_sd": "SD of {part} among clusters",
+    "cluster_mean": "Typical {part} of each detection cluster",
+    "cluster_sd": "SD of {part} among detection clusters",
     "year_sd": "SD of {part} among occasions",
-    "cluster_year_sd": "SD of {part} among occasions within a cluster",
+    "cluster_year_sd": "SD of {part} among occasions within a detection cluster",
     "walk_sd": "SD of the yearly step of a random walk in {part}",
     "effect": "Effect of a standardised covariate on {part}",
     "group_effect": "Effect of a known group on {part}",
@@ -72,6 +76,11 @@ _PROJECTIONS = {
     "life_cycle": "with a Leslie matrix of survival by age and of births, the latter from a hidden "
     "Markov model of each female's years since her last calf",
 }
+_SELECTIONS = {
+    "season": "within the season {}",
+    "min_quality": "of photo quality {} or better",
+    "min_distinctiveness": "of distinctiveness {} or better",
+}
 _INCLUSION = {
     "uniform": "with a uniform prior on the share that are real animals",
     "scale": "with a prior on their number proportional to 1/N",
@@ -82,6 +91,54 @@ _INCLUSION = {
 def paragraph(fit: Fit, summary: dict[str, Any], projections: Sequence[Projection]) -> str:
     parts = [_data(fit), _model(fit, summary), _sampling(summary), _projecting(projections)]
     return " ".join(sentence for part in parts for sentence in part)
+
+
+def citation(summary: dict[str, Any]) -> str:
+    return (
+        "The resight developers. resight: from photo-identification records to abundance, survival "
+        f"and population viability. Python package, version {summary['versions']['resight']}."
+    )
+
+
+def settings(
+    fit: Fit, summary: dict[str, Any], projections: Sequence[Projection]
+) -> dict[str, str]:
+    """What it takes to run the analysis again, in the analyst's words."""
+    options = [
+        flag(key)
+        + ("" if value is True else f" {','.join(value) if isinstance(value, list) else value}")
+        for key, value in fit.histories.provenance.options.items()
+    ]
+    seeds = dict.fromkeys(str(projection.summary()["seed"]) for projection in projections)
+    rows = {
+        "Reading options": " ".join(options),
+        "Model": fit.model.name,
+        "Seed of the fit": str(fit.seed),
+        "Seed of the projection": ", ".join(seeds) * (list(seeds) != [str(fit.seed)]),
+        "Target acceptance": f"{summary['sampler']['target_accept']:g}",
+        "Versions": ", ".join(f"{name} {v}" for name, v in summary["versions"].items()),
+    }
+    return {name: value for name, value in rows.items() if value}
+
+
+def outline(fit: Fit) -> str:
+    """What sets a model apart, in a few words."""
+    summary = fit.summary()
+    effects = dict.fromkeys(
+        f"{row['term']} on {row['parameter'].partition('_')[0]}"
+        for row in summary["parameters"]
+        if row["parameter"] in ("detection_effect", "survival_effect")
+    )
+    parts = {
+        "detection clusters" if fit.model.clusters > 1 else "animals alike": True,
+        "constant detection": "detection_year_sd" not in fit._design.priors,
+        "visitors": summary["visitors"],
+        "time away": summary["time_away"],
+        "known groups": fit._design.by_group,
+        "survival by age": "survival_by_age" in summary,
+        f"c-hat {summary['c_hat']:.2f}": summary["c_hat"] > 1,
+    }
+    return ", ".join([*(part for part, holds in parts.items() if holds), *effects])
 
 
 def references(text: str) -> list[str]:
@@ -120,13 +177,9 @@ def _data(fit: Fit) -> list[str]:
         + f", {gaps} of them without a survey" * bool(gaps)
         + "."
     ]
-    options = [
-        flag(key)
-        + ("" if value is True else f" {','.join(value) if isinstance(value, list) else value}")
-        for key, value in histories.provenance.options.items()
-    ]
-    if options:
-        sentences.append(f"The records were read with the options {listed(options)}.")
+    options = histories.provenance.options
+    if rules := [rule.format(options[key]) for key, rule in _SELECTIONS.items() if key in options]:
+        sentences.append(f"We kept the records {listed(rules)}.")
     if histories.edits:
         sentences.append(f"They were edited to make a scenario: {'; '.join(histories.edits)}.")
     return sentences
@@ -136,14 +189,13 @@ def _model(fit: Fit, summary: dict[str, Any]) -> list[str]:
     spec, design, histories = fit.model, fit._design, fit.histories
     threshold, trend = fit._settings["resident_threshold"], summary["trend"]
     clusters = (
-        f"a Dirichlet process sorts animals into at most {spec.clusters} clusters"
+        f"a Dirichlet process sorts animals into at most {spec.clusters} detection clusters"
         if spec.clusters > 1
-        else "animals form a single cluster"
+        else "animals of one group are alike"
     )
     kind = "closed-population form of a Jolly-Seber model" if design.closed else "Jolly-Seber model"
     sentences = [
-        f"We fitted a Bayesian {kind} (Fearnbach et al. 2012), here named '{spec.name}', in which "
-        f"{clusters}.",
+        f"We fitted a Bayesian {kind} (Fearnbach et al. 2012), in which {clusters}.",
         *_movement(fit, summary),
         *_ages(fit, summary),
         f"The histories were augmented with {design.augmentation:,} all-zero rows, "
@@ -156,7 +208,9 @@ def _model(fit: Fit, summary: dict[str, Any]) -> list[str]:
         for part, covariates in design.covariates.items()
     ]
     if design.by_group:
-        sentences.append(f"Rates differed among the known groups {listed(design.known_groups)}.")
+        sentences.append(
+            f"Rates differed among {listed(group_heading(fit, g) for g in design.known_groups)}."
+        )
     out_of_season = (histories.alive_until > histories.last).any()
     used = spec.fix_known_states or histories.use_out_of_season
     conditional = {
@@ -180,11 +234,11 @@ def _model(fit: Fit, summary: dict[str, Any]) -> list[str]:
     sentences += [sentence for sentence, holds in conditional.items() if holds]
     if "resident" in fit.groups:
         sentences.append(
-            "In each draw the clusters were divided into residents and transients where their mean "
-            "logit detection differed most."
+            "In each draw the detection clusters were divided into residents and seldom-seen "
+            "members where their mean logit detection differed most."
             if threshold is None
-            else f"Clusters were called resident from a detection probability of {threshold:g} on "
-            "a typical occasion, and transient below it."
+            else f"Members were called resident from a detection probability of {threshold:g} on "
+            "a typical occasion, and seldom-seen below it."
         )
     if (c_hat := summary["c_hat"]) > 1:
         source = "Posterior predictive checks gave" if spec.c_hat == "auto" else "We assumed"
@@ -197,8 +251,6 @@ def _model(fit: Fit, summary: dict[str, Any]) -> list[str]:
     if "total" in fit.groups:
         share = interval(summary["marked_share"], ".2f")
         sentences.append(f"Total abundance allows for a constant marked share of {share}.")
-    stated = "; ".join(f"{name} {'~ ' * ('(' in prior)}{prior}" for _, name, prior in priors(fit))
-    sentences.append(f"The priors were: {stated}.")
     if trend:
         unit = Occasions(histories.labels).unit
         sentences.append(f"Averages and trends cover {unit}s {trend['first']} to {trend['last']}.")
@@ -250,38 +302,35 @@ def _ages(fit: Fit, summary: dict[str, Any]) -> list[str]:
 def _sampling(summary: dict[str, Any]) -> list[str]:
     sampler, versions = summary["sampler"], summary["versions"]
     thinning = f", keeping one in {sampler['thinning']}" * (sampler["thinning"] > 1)
-    others = listed(
-        f"{name} {v}" for name, v in versions.items() if name not in ("resight", "pymc")
-    )
     divergences = summary["divergences"]
     return [
         f"We ran {sampler['chains']} chains of the No-U-Turn sampler (Hoffman and Gelman 2014) for "
-        f"{sampler['tune']:,} tuning steps and {sampler['draws']:,} draws each{thinning}, with a "
-        f"target acceptance of {sampler['target_accept']:g} and seed {summary['seed']}.",
+        f"{sampler['tune']:,} tuning steps and {sampler['draws']:,} draws each{thinning}.",
         f"The chains {'converged' if summary['converged'] else 'did not converge'}: over "
         f"abundance, survival and detection, the largest R-hat (Vehtari et al. 2021) was "
         f"{summary['rhat_max']:.3f} and the smallest effective sample size "
         f"{summary['ess_min']:,.0f}, with {divergences:,} divergent "
         f"transition{'s' * (divergences != 1)}.",
         f"The software was resight {versions['resight']} on PyMC {versions['pymc']} (Abril-Pla et "
-        f"al. 2023), with {others}.",
+        f"al. 2023).",
     ]
 
 
 def _projecting(projections: Sequence[Projection]) -> list[str]:
     summaries = [projection.summary() for projection in projections]
     sentences = [
-        f"We projected {s['runs']:,} trajectories over {s['years']} years "
-        f"{_PROJECTIONS[s['model']]}, with seed {s['seed']}."
+        f"We projected {s['runs']:,} trajectories over "
+        f"{(s if asked(s, 'years') else s['outlook'])['years']} years {_PROJECTIONS[s['model']]}."
         for s in summaries
     ]
+    sentences += ["Projected intervals are percentiles."] * any("outlook" in s for s in summaries)
     sentences += [
         "Because growth differed between the halves of the study, we also projected the rates of "
         "{} to {} alone.".format(*later["scenario"]["window"])
         for s in summaries
         if (later := s.get("later_years"))
     ]
-    if any("iucn" in s for s in summaries):
+    if any(asked(s, "red_list") and not lacking(s) for s in summaries):
         sentences.append("The runs were set against Red List criteria A3, D and E (IUCN 2001).")
     if any(s["pbr"] for s in summaries):
         sentences.append("Potential Biological Removal follows Wade 1998.")

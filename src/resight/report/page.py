@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import warnings
 from collections import Counter
 from collections.abc import Callable, Iterable
 from functools import partial
@@ -11,43 +12,63 @@ from typing import Any
 import jinja2
 from markupsafe import escape
 
+from resight._core import formats
+from resight._core.concerns import SUBJECTS, Concern, verdict_of
 from resight._core.errors import InputError
 from resight._core.files import PathLike, write_text
 from resight.demography.cycle import QUANTITIES, SOURCES
-from resight.jollyseber import Fit
+from resight.jollyseber import Fit, compare
 from resight.jollyseber.results import misfit, tables
-from resight.jollyseber.results.words import CONVERGED_WITHIN, explain
+from resight.jollyseber.results import words as of_fit
 from resight.plots.ages import oldest_known_age
 from resight.plots.occasions import Occasions
 from resight.report import figures, methods, words
-from resight.report.answers import allowed_for, answers
+from resight.report.answers import (
+    NO_ANSWER,
+    all_concerns,
+    answers,
+    end_of,
+    is_shown,
+    remedy_in_prose,
+    told_in_answers,
+)
 from resight.viability import Projection
-from resight.viability.display import NOT_AN_ASSESSMENT, criteria
-from resight.viability.limits import counted_in_words, limit_in_words
+from resight.viability.display import NOT_AN_ASSESSMENT, asked, criteria
+from resight.viability.iucn import lacking
+from resight.viability.limits import PotentialRemoval, limit_in_words, pbr_in_words
 
 _MOST_LISTED_ANIMALS = 1000
 
 
 def write_report(
-    fit: Fit, path: PathLike, *, projections: Projection | Iterable[Projection] = ()
+    fit: Fit | Iterable[Fit],
+    path: PathLike,
+    *,
+    projections: Projection | Iterable[Projection] = (),
+    pbr: PotentialRemoval | None = None,
 ) -> None:
     """Write one HTML file that works offline, on a phone and in print.
 
-    It opens with abundance, trend, risk and the diagnosis in plain words, and goes on to the data,
-    estimates, checks, projections, assumptions and methods.
+    It opens with the verdict, abundance, trend, survival and outlook in plain words, and goes on to
+    the data, estimates, checks, projections, assumptions and methods.
 
     Parameters
     ----------
     fit
-        What `resight.fit` or `resight.load` returns.
+        What `resight.fit` or `resight.load` returns. Given several fits of the same data, the
+        report is of the first, and compares it with the others.
     path
         The file to write. An earlier one is replaced only once the new one is whole.
     projections
         Results of `resight.project`. The first gives the risk that the report opens with.
+    pbr
+        A result of `resight.viability.pbr` to open with, in place of any in the first projection.
     """
     chosen = list(projections) if isinstance(projections, Iterable) else [projections]
-    if not isinstance(fit, Fit):
-        raise InputError(f"A report needs a fit, not {type(fit).__name__}. See resight.load.")
+    fits = list(fit) if isinstance(fit, Iterable) and not isinstance(fit, str) else [fit]
+    for each in fits or [None]:
+        if not isinstance(each, Fit):
+            raise InputError(f"A report needs a fit, not {type(each).__name__}. See resight.load.")
     if not all(isinstance(projection, Projection) for projection in chosen):
         raise InputError("projections must hold results of resight.project.")
     environment = jinja2.Environment(
@@ -57,10 +78,15 @@ def write_report(
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    for name in ("number", "interval", "bounds", "count", "chance", "p_value"):
-        environment.filters[name] = partial(_unbroken, getattr(words, name))
-    page = environment.get_template("report.html").render(_context(fit, chosen))
-    write_text(_without_folders(page, fit), path)
+    writers = {name: getattr(words, name) for name in ("number", "interval", "bounds", "p_value")}
+    writers |= {"count": partial(words.count, fits[0]), "chance": formats.chance}
+    environment.filters |= {name: partial(_unbroken, write) for name, write in writers.items()}
+    environment.filters |= {"when": formats.when, "listed": formats.listed}
+    context = _context(fits[0], chosen, pbr) | {
+        "comparison": _comparison(fits) if fits[1:] else None
+    }
+    page = environment.get_template("report.html").render(context)
+    write_text(_without_folders(page, fits[0]), path)
 
 
 def _without_folders(page: str, fit: Fit) -> str:
@@ -75,12 +101,15 @@ def _unbroken(write: Callable[..., str], *arguments: Any) -> str:
     return write(*arguments).replace(" to ", "\N{NO-BREAK SPACE}to\N{NO-BREAK SPACE}")
 
 
-def _context(fit: Fit, projections: list[Projection]) -> dict[str, Any]:
+def _context(
+    fit: Fit, projections: list[Projection], pbr: PotentialRemoval | None
+) -> dict[str, Any]:
     summary, histories = fit.summary(), fit.histories
     occasions = Occasions(histories.labels)
-    shown = [each for chosen in projections for each in (chosen, chosen.later_years) if each]
-    scenarios = [_scenario(each.summary()) for each in shown]
-    paragraph = methods.paragraph(fit, summary, projections)
+    chosen = list(filter(is_shown, projections))
+    shown = [each for one in chosen for each in (one, one.later_years) if each]
+    scenarios = [_scenario(each) for each in shown]
+    paragraph = methods.paragraph(fit, summary, chosen)
     animals = fit.animals().sort_values("years_seen", ascending=False, kind="stable")
     animals = animals.head(_MOST_LISTED_ANIMALS)
     rates = fit.rates("all").set_index(["quantity", "to"]).to_dict("index")
@@ -88,20 +117,26 @@ def _context(fit: Fit, projections: list[Projection]) -> dict[str, Any]:
         "fit": summary,
         "data": histories.summary(),
         "unit": occasions.unit,
-        "labels": words.span(histories.labels),
-        "on": words.preposition(occasions),
+        "labels": formats.span(histories.labels),
+        "marks": _marks(fit.concerns),
+        "headings": {group: of_fit.group_heading(fit, group) for group in of_fit.shown_groups(fit)},
         "clustered": fit.model.clusters > 1,
         "model": fit.model,
         "short": bool(words.why_not_projected(histories)),
-        "meanings": explain(fit, summary),
+        "meanings": of_fit.explain(fit, summary),
         "kinds": Counter(tables.kinds(fit).tolist()),
         "visitors": fit.visitors().set_index("occasion").to_dict("index")
-        if summary["visitors"]
+        if of_fit.has_visitors(summary)
         else {},
         "oldest": oldest_known_age(fit) if "survival_by_age" in summary else None,
-        "allowed_for": allowed_for(fit),
-        "answers": answers(fit, summary, projections),
-        "warnings": _once(summary["warnings"], scenarios, "warnings"),
+        "allowed_for": _allowed_for(fit),
+        "no_answer": NO_ANSWER,
+        "answers": answers(fit, summary, projections, pbr),
+        "concerns": [
+            {"prose": remedy_in_prose(concern), "remedy": concern.remedy, **vars(concern)}
+            | {"opens": concern.code in told_in_answers(fit, projections)}
+            for concern in all_concerns(fit, projections)
+        ],
         "abundance": {
             group: fit.abundance(group).set_index("occasion").to_dict("index")
             for group in fit.groups
@@ -111,12 +146,12 @@ def _context(fit: Fit, projections: list[Projection]) -> dict[str, Any]:
         .filter(regex="^(?!p_alive_)")
         .to_dict("records"),
         "limits": {
-            **CONVERGED_WITHIN,
+            **of_fit.CONVERGED_WITHIN,
             "misfit": misfit.threshold(fit.checks()),
         },
         "scenarios": scenarios,
-        "projection_assumptions": _once([], scenarios, "assumptions"),
-        "iucn_assumptions": _once([], scenarios, "iucn_assumptions"),
+        "projection_assumptions": _once(scenarios, "assumptions"),
+        "iucn_assumptions": _once(scenarios, "iucn_assumptions"),
         "cycles": _cycles(shown),
         "quantities": QUANTITIES,
         "sources": SOURCES,
@@ -130,20 +165,59 @@ def _context(fit: Fit, projections: list[Projection]) -> dict[str, Any]:
             "projections": figures.of_projections(shown),
         },
         "methods": paragraph,
+        "settings": methods.settings(fit, summary, projections),
         "priors": methods.priors(fit),
         "references": methods.references(paragraph),
+        "citation": methods.citation(summary),
     }
 
 
-def _scenario(summary: dict[str, Any]) -> dict[str, Any]:
+def _marks(concerns: Iterable[Concern]) -> dict[str, str]:
+    """What follows each subject's numbers."""
+    concerns = list(concerns)
+    return {s: words.DAGGER * (verdict_of(concerns, s) == "unreliable") for s in SUBJECTS}
+
+
+def _allowed_for(fit: Fit) -> set[str]:
+    """The whole-study checks that fail, but pass once c-hat is taken into account."""
+    plain, widened = fit.checks(), misfit.checks(fit, fit.diagnose().c_hat)
+    return set(plain["check"][plain["whole_study"] & plain["misfit"] & ~widened["misfit"]])
+
+
+def _comparison(fits: list[Fit]) -> list[dict[str, Any]]:
+    """The fits, best first, each with its main estimates."""
+    named = {f"Fit {k}": fit for k, fit in enumerate(fits, 1)}
+    with warnings.catch_warnings(action="ignore"):  # the table holds them
+        rows = compare(named).to_dict("records")
+    return [
+        row
+        | {"own": (fit := named[row["name"]]) is fits[0], "summary": fit.summary()}
+        | {"marks": _marks(fit.concerns), "outline": methods.outline(fit)}
+        | {"abundance": words.count(fit, fit.summary()["abundance"])}
+        for row in rows
+    ]
+
+
+def _scenario(projection: Projection) -> dict[str, Any]:
     """A projection's summary, with the words that the templates cannot make."""
-    limit = summary["bycatch_limit"]
+    summary = projection.summary()
+    limit, red_list = summary["bycatch_limit"], asked(summary, "red_list") and not lacking(summary)
     return summary | {
+        "asked": {what: asked(summary, what) for what in ("years", "goal", "red_list")},
+        "heading": summary["name"] if asked(summary, "years") else _years_behind(summary),
+        "end": end_of(summary),
+        "marks": _marks(projection.concerns),
         "bycatch_limit": limit and limit_in_words(limit),
-        "pbr_counts": counted_in_words(summary["pbr"] or {}),
-        "criteria": criteria(summary),
-        "iucn_assumptions": summary.get("iucn", {}).get("assumptions", []),
+        "pbr": summary["pbr"] and pbr_in_words(summary["pbr"]),
+        "criteria": criteria(summary) if red_list else None,
+        "lacking": asked(summary, "red_list") and lacking(summary),
+        "iucn_assumptions": summary["iucn"]["assumptions"] if red_list else [],
     }
+
+
+def _years_behind(summary: dict[str, Any]) -> str:
+    window = summary["scenario"].get("window")
+    return "At the rates of {} to {}".format(*window) if window else "At the study's rates"
 
 
 def _cycles(projections: list[Projection]) -> list[dict[str, Any]]:
@@ -159,9 +233,9 @@ def _cycles(projections: list[Projection]) -> list[dict[str, Any]]:
     return list(found.values())
 
 
-def _once(general: list[str], scenarios: list[dict[str, Any]], key: str) -> list[str]:
+def _once(scenarios: list[dict[str, Any]], key: str) -> list[str]:
     """Each statement once, with the names of its scenarios unless it holds for them all."""
-    statements = dict.fromkeys(general, "")
+    statements: dict[str, str] = {}
     for text in (text for scenario in scenarios for text in scenario[key]):
         names = [scenario["name"] for scenario in scenarios if text in scenario[key]]
         statements.setdefault(text, f" ({'; '.join(names)})" * (len(names) < len(scenarios)))

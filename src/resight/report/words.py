@@ -1,80 +1,41 @@
-"""Numbers and lists as the report writes them."""
+"""Numbers and names as the report writes them."""
 
-import math
-from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from __future__ import annotations
 
+from collections.abc import Mapping
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+from resight._core import formats
 from resight.histories.core import MIN_OCCASIONS, Histories
-from resight.plots.occasions import Occasions
+from resight.jollyseber.results.words import group_heading, is_weak
 
-MISSING = "\N{EN DASH}"
+if TYPE_CHECKING:
+    from resight.jollyseber import Fit
 
-
-def number(value: float | None, style: str = ",.0f") -> str:
-    if value is None or math.isnan(value):
-        return MISSING
-    if math.isinf(value):
-        return "no limit"
-    sign = "+" * style.startswith("+")
-    return format(value, f"{sign}z{style.removeprefix('+')}").replace("-", "\N{MINUS SIGN}")
+number = partial(formats.number, typeset=True)
+bounds = partial(formats.bounds, typeset=True)
+interval = partial(formats.interval, typeset=True)
+p_value = partial(formats.p_value, typeset=True)
+DAGGER = "\N{DAGGER}"  # follows a number that a serious concern affects
 
 
-def bounds(values: Mapping[Any, Any], style: str = ",.0f") -> str:
-    """The 95% interval."""
-    return f"{number(values['lower95'], style)} to {number(values['upper95'], style)}"
-
-
-def interval(values: Mapping[Any, Any], style: str = ",.0f") -> str:
-    """The median and its 95% interval."""
-    median = number(values["median"], style)
-    return median if median == MISSING else f"{median} ({bounds(values, style)})"
-
-
-def is_weak(row: Mapping[Any, Any]) -> bool:
-    return "weakly identified" in row.get("note", "")
-
-
-def count(row: Mapping[Any, Any]) -> str:
+def count(fit: Fit, row: Mapping[Any, Any]) -> str:
     """A row of abundance. One that is weakly identified gets its interval alone."""
-    return f"{bounds(row)}, weakly identified" if is_weak(row) else interval(row)
+    return bounds(row) if is_weak(fit, row) else interval(row)
 
 
-def chance(share: float) -> str:
-    """Whole percentages that never claim certainty, which draws cannot show."""
-    return "over 99%" if share > 0.99 else "under 1%" if share < 0.01 else f"{share:.0%}"
-
-
-def p_value(value: float | None) -> str:
-    return "<0.001" if value is not None and value < 0.001 else number(value, ".3f")
-
-
-def preposition(occasions: Occasions) -> str:
-    """What goes before an occasion's label."""
-    return "in" if occasions.dated else "at occasion"
-
-
-def listed(items: Iterable[object]) -> str:
-    *others, last = map(str, items)
-    return f"{', '.join(others)} and {last}" if others else last
-
-
-def span(labels: Sequence[object]) -> str:
-    return " to ".join(map(str, dict.fromkeys([labels[0], labels[-1]])))
-
-
-def group_name(group: str | None) -> str:
+def group_name(fit: Fit, group: str | None) -> str:
     """A group as it reads within a sentence."""
     names = {
         "all": "all identifiable animals",
         "present": "the animals in the area",
         "resident": "residents",
-        "transient": "transients",
+        "transient": "seldom-seen members",
         "total": "all animals, marked or not",
         None: "the population that the scenario states",
     }
-    return names.get(
-        group, f"the group \N{LEFT DOUBLE QUOTATION MARK}{group}\N{RIGHT DOUBLE QUOTATION MARK}"
-    )
+    return names.get(group) or group_heading(fit, str(group))
 
 
 def why_not_projected(histories: Histories) -> str | None:
