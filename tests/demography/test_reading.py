@@ -86,7 +86,7 @@ def test_nothing_is_assumed_silently(read, text, animals, message):
         ("age,deaths\n1,2\n2,\n", "row 3: 'deaths' is empty"),
         ('age,deaths\n1,"1,000"\n', "thousands separator"),
         ("age (months),deaths\n1,2\n", "is in months"),
-        ("age,age,deaths\n1,2,3\n", "could both be the age column"),
+        ("age,age,deaths\n1,2,3\n", "Choose one with --age-column"),
         ("age,F,M\n0,1,2\n1,3,4\n2,5,6\n", r"--count-column .*\(age, F, M\)"),
         ("age,lx\n0,1\n1,.8\n2,.7\n3,.5\n4,.2\n5,.1\n", "looks like a table by age"),
         ("id,age\nQ1,2\nQ2,#REF!\n", "row 3: 'age' is '#REF!' for 'Q2'"),
@@ -116,10 +116,10 @@ def test_ages_from_python_are_checked(options, message):
 
 def test_species_warn_and_can_be_parted(read):
     text = "species,age\nTt,3\nSf,4\nTt,5.5\n"
-    with pytest.warns(DataWarning, match="several species.*--where 'species=Tt'"):
-        assert read(text).animals == 3
-    with pytest.warns(DataWarning, match="kept 2 of 3 rows"):
-        assert read(text, where="species=Tt").age.tolist() == [3, 5.5]
+    with pytest.warns(DataWarning, match='where="species=Tt"'):
+        assert (read(text).animals, read(text).verdict) == (3, "unreliable")
+    one = read(text, where="species=Tt")
+    assert (one.age.tolist(), [c.code for c in one.concerns]) == ([3, 5.5], ["filtered"])
 
 
 def test_numbers_that_never_repeat_are_put_to_the_user(read):
@@ -131,6 +131,6 @@ def test_numbers_that_never_repeat_are_put_to_the_user(read):
 
 def test_ages_from_dates_match_the_authors_own(real_data):
     table = pd.read_csv(real_data / "sharkbay-mcentee/lifespan_data.csv").query("event == 1")
-    with pytest.warns(DataWarning, match="ages run from"):
-        ages = read_ages(table[["Birth.Date", "Death.Date"]])
+    ages = read_ages(table[["Birth.Date", "Death.Date"]])
+    assert [concern.code for concern in ages.concerns] == ["ages_from_dates"]
     assert ages.age == pytest.approx(table["time"].to_numpy(), abs=1 / 365)

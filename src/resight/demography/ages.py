@@ -1,12 +1,15 @@
 """Ages at death, of carcasses or of animals followed alive."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from resight._core.arguments import Floats, frozen, whole, whole_numbers, within
+from resight._core.concerns import Concern, from_sentences, ranked
 from resight._core.errors import InputError
+from resight.demography._text import Result, describe
 
 OLDEST_POSSIBLE = 250
 _SEXES = {"f": "female", "females": "female", "m": "male", "males": "male"}
@@ -19,7 +22,7 @@ def sex_label(text: object) -> str:
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
-class Ages:
+class Ages(Result):
     """Ages at death, one row for each animal or for each group of animals of the same age.
 
     Without ``died`` and ``entry`` the rows are carcasses, such as strandings. With either, they
@@ -37,8 +40,9 @@ class Ages:
         The age at which observation began; 0 by default.
     sex
         A label for each row, to be used by `select`.
-    warnings
-        Remarks on the data, which follow them into every result.
+    concerns, warnings
+        What is to be said against the data, as concerns or as sentences. It follows them into
+        every result.
     """
 
     age: Floats
@@ -46,7 +50,7 @@ class Ages:
     died: NDArray[np.bool_]
     entry: Floats
     sex: tuple[str, ...] | None
-    warnings: tuple[str, ...]
+    concerns: tuple[Concern, ...]
     followed: bool = field(init=False)
     """Whether the animals were followed alive rather than found dead."""
 
@@ -59,14 +63,15 @@ class Ages:
         entry: ArrayLike | None = None,
         sex: ArrayLike | None = None,
         warnings: tuple[str, ...] = (),
+        concerns: Iterable[Concern] = (),
     ) -> None:
-        years = within("Each age in years", age, 0, OLDEST_POSSIBLE)
+        years = within("age", age, 0, OLDEST_POSSIBLE)
         if years.ndim != 1:
             raise InputError("age must be a list of ages, one for each row.")
         ones = np.ones(len(years))
-        counts = whole_numbers("Each count", ones if count is None else count, 0, 1e9)
-        dead = whole_numbers("Each value of died", ones if died is None else died, 0, 1) == 1
-        entered = within("Each age at entry", 0 * ones if entry is None else entry, 0)
+        counts = whole_numbers("count", ones if count is None else count, 0, 1e9)
+        dead = whole_numbers("died", ones if died is None else died, 0, 1) == 1
+        entered = within("entry", 0 * ones if entry is None else entry, 0)
         for name, column in (("count", counts), ("died", dead), ("entry", entered), ("sex", sex)):
             if column is not None and np.shape(column) != years.shape:
                 raise InputError(f"{name} must have one value for each of the {len(years)} ages.")
@@ -83,7 +88,7 @@ class Ages:
             died=frozen(dead),
             entry=entered,
             sex=None if sex is None else tuple(map(sex_label, np.asarray(sex, dtype=object))),
-            warnings=tuple(warnings),
+            concerns=ranked(concerns, from_sentences(warnings, "data")),
             followed=died is not None or entry is not None,
         )
 
@@ -114,8 +119,7 @@ class Ages:
 
     def __repr__(self) -> str:
         kind = f"animals followed alive, {self.deaths} died" if self.followed else "ages at death"
-        lines = [f"{self.animals} {kind}; oldest {self.oldest:.3g}"]
-        return "\n".join(lines + [f"Warning: {warning}" for warning in self.warnings])
+        return describe([f"{self.animals} {kind}; oldest {self.oldest:.3g}"], None, self.warnings)
 
 
 def from_age(ages: Ages, min_age: int) -> Ages:
@@ -150,5 +154,5 @@ def _subset(ages: Ages, rows: NDArray[np.bool_], entry: Floats) -> Ages:
         died=ages.died[rows] if ages.followed else None,
         entry=entry[rows] if ages.followed else None,
         sex=None if ages.sex is None else np.array(ages.sex)[rows],
-        warnings=ages.warnings,
+        concerns=ages.concerns,
     )

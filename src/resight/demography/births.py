@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from resight._core.arguments import Floats, whole, within
 from resight._core.errors import InputError
-from resight.demography._numbers import Floats, bisect, whole, within
+from resight.demography._numbers import bisect
 
 FIRST_BIRTH = 9
 SLOWEST_GROWTH = 0.01
@@ -132,7 +133,7 @@ def solve_birth_probability(
 
 
 def _survival(qx: ArrayLike, first_birth: int) -> Floats:
-    survival = 1 - within("Each q(x)", qx, 0, 1)
+    survival = 1 - within("qx", qx, 0, 1)
     if survival.ndim == 0 or survival.shape[-1] < 2:
         raise InputError("qx must give the mortality of at least two ages, starting from age 0.")
     whole("first_birth", first_birth, 1, survival.shape[-1] - 1)

@@ -8,14 +8,16 @@ from numpy.typing import ArrayLike, NDArray
 from scipy import special
 
 from resight._core.arguments import Floats, whole_numbers
-from resight._core.errors import InputError, ModelWarning
-from resight.demography._text import announce, describe
+from resight._core.concerns import Concern, announce, ranked
+from resight._core.errors import InputError
+from resight._core.formats import listed
+from resight.demography._text import Result, describe
 
 _COMPLETE = 0.99
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
-class FirstBirth:
+class FirstBirth(Result):
     """The mean age at first birth.
 
     Attributes
@@ -29,8 +31,8 @@ class FirstBirth:
         The share that have given birth by the last age. Below 1, ``mean`` is too low.
     age, females, with_young
         The data.
-    warnings
-        Reasons for doubt.
+    concerns
+        What is to be said against it.
     """
 
     mean: float
@@ -42,7 +44,7 @@ class FirstBirth:
     age: NDArray[np.int64]
     females: NDArray[np.int64]
     with_young: NDArray[np.int64]
-    warnings: tuple[str, ...]
+    concerns: tuple[Concern, ...]
 
     def table(self) -> pd.DataFrame:
         """By age, the shares with young (``y``), ever bred (``z``) and first breeding (``f``)."""
@@ -76,11 +78,8 @@ def age_at_first_birth(age: ArrayLike, *, females: ArrayLike, with_young: ArrayL
     with_young
         How many of them were pregnant or had young of the year.
     """
-    x = whole_numbers("Each age", age, 0)
-    n, t = (
-        whole_numbers("Each number of females", females, 0),
-        whole_numbers("Each number with young", with_young, 0),
-    )
+    x, n = whole_numbers("age", age, 0), whole_numbers("females", females, 0)
+    t = whole_numbers("with_young", with_young, 0)
     _check_schedule(x, n, t)
     y = t / n
     z = 1 - np.cumprod(1 - y)
@@ -94,18 +93,15 @@ def age_at_first_birth(age: ArrayLike, *, females: ArrayLike, with_young: ArrayL
 
     notes = []
     if z[-1] < _COMPLETE:
-        notes.append(
-            f"Only {z[-1]:.1%} have given birth by age {x[-1]}, so the mean is too low. "
-            "Add older ages."
-        )
+        text = f"Only {z[-1]:.1%} have given birth by age {x[-1]}, so the mean is too low."
+        notes.append(_concern("too_few_ages", text, "Add older ages."))
     if x[0] > 0 and t[0]:
-        notes.append(
-            f"Some females already have young at {x[0]}, the first age given. If any breed "
-            "earlier, the mean is too high."
-        )
+        text = f"Some already have young at {x[0]}, the first age, so the mean may be too high."
+        notes.append(_concern("earlier_births", text, "Add younger ages."))
     if np.isnan(se):
-        notes.append(f"Age {x[n == 1][0]} has one female, and the standard error needs two.")
-    announce(notes, ModelWarning)
+        text = f"Age {x[n == 1][0]} has one female, and the standard error needs two."
+        notes.append(_concern("lone_female", text))
+    announce(notes)
     return FirstBirth(
         mean=mean,
         se=se,
@@ -116,8 +112,12 @@ def age_at_first_birth(age: ArrayLike, *, females: ArrayLike, with_young: ArrayL
         age=x,
         females=n,
         with_young=t,
-        warnings=tuple(notes),
+        concerns=ranked(notes),
     )
+
+
+def _concern(code: str, text: str, remedy: str = "") -> Concern:
+    return Concern(code, "moderate", ("calving",), text, remedy)
 
 
 def _check_schedule(x: NDArray[np.int64], n: NDArray[np.int64], t: NDArray[np.int64]) -> None:
@@ -149,7 +149,7 @@ def _published_se(x: NDArray[np.int64], y: Floats, z: Floats, variance: Floats) 
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class FirstBirthComparison:
+class FirstBirthComparison(Result):
     """A chi-square test that two populations have young at the same rate at every age.
 
     Attributes
@@ -160,8 +160,8 @@ class FirstBirthComparison:
         The ages that could be compared.
     difference, difference_se
         The second mean age at first birth less the first, in years.
-    warnings
-        Reasons for doubt.
+    concerns
+        What is to be said against it.
     """
 
     chi_square: float
@@ -170,7 +170,7 @@ class FirstBirthComparison:
     ages: tuple[int, ...]
     difference: float
     difference_se: float
-    warnings: tuple[str, ...]
+    concerns: tuple[Concern, ...]
 
     def __repr__(self) -> str:
         lines = [
@@ -207,11 +207,9 @@ def compare_first_birth(first: FirstBirth, second: FirstBirth) -> FirstBirthComp
     chi_square = float(((observed - expected) ** 2 / expected).sum())
     notes = []
     if (sparse := shared[used][(expected < 5).any(axis=(0, 1))]).size:
-        notes.append(
-            f"Expected counts are under 5 at ages {', '.join(map(str, sparse))}, "
-            "so p is approximate."
-        )
-    announce(notes, ModelWarning)
+        text = f"Expected counts are under 5 at ages {listed(sparse)}, so p is approximate."
+        notes.append(_concern("sparse_counts", text))
+    announce(notes)
     return FirstBirthComparison(
         chi_square=chi_square,
         df=int(used.sum()),
@@ -219,5 +217,5 @@ def compare_first_birth(first: FirstBirth, second: FirstBirth) -> FirstBirthComp
         ages=tuple(shared[used].tolist()),
         difference=second.mean - first.mean,
         difference_se=float(np.hypot(first.se, second.se)),
-        warnings=(*first.warnings, *second.warnings, *notes),
+        concerns=ranked(first.concerns, second.concerns, notes),
     )

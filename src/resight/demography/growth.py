@@ -6,22 +6,16 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from resight._core.errors import InputError, ModelWarning
+from resight._core.arguments import Floats, frozen, number, whole, whole_numbers, within
+from resight._core.concerns import Concern, announce, ranked
+from resight._core.errors import InputError
+from resight._core.formats import interval as shown
 from resight._core.intervals import estimate
-from resight.demography._numbers import (
-    Floats,
-    bisect,
-    frozen,
-    number,
-    require_rates,
-    whole,
-    whole_numbers,
-    within,
-)
-from resight.demography._text import announce, describe, source_of
+from resight.demography._numbers import bisect
+from resight.demography._text import describe, source_of
 from resight.demography.ages import OLDEST_POSSIBLE
 from resight.demography.births import FEMALE_SHARE
-from resight.demography.vital_rates import VitalRates
+from resight.demography.vital_rates import VitalRates, require_rates
 
 _AXES = ("first_birth", "calving_interval", "survival", "calf_survival")
 _CLASSES = 50
@@ -143,20 +137,23 @@ class GrowthCheck:
         otherwise doubtful.
     rates
         The vital rates that were checked, with their diagnosis.
+    concerns
+        Those of ``rates``, and one more unless births could give the growth.
     """
 
     ceiling: Floats
     p_exceeds: float
     verdict: str
     rates: VitalRates
+    concerns: tuple[Concern, ...]
     _limits: str
 
     def __repr__(self) -> str:
-        interval = "{median:.3f} (95% interval {lower95:.3f} to {upper95:.3f})".format
         lines = [
             self.verdict,
-            f"Growth (lambda): {interval(**estimate(self.rates.growth))}",
-            f"Most that births allow, {self._limits}: {interval(**estimate(self.ceiling))}",
+            f"Growth (lambda): {shown(estimate(self.rates.growth), '.3f', named=True)}",
+            f"Most that births allow, {self._limits}: "
+            + shown(estimate(self.ceiling), ".3f", named=True),
             source_of(self.rates),
         ]
         return describe(lines, notes=self.rates.warnings, converged=self.rates.converged)
@@ -201,13 +198,14 @@ def check_growth(
     else:
         verdict = "Births alone cannot give this growth"
     verdict += f": {p_exceeds:.0%} of draws need more recruits than births can supply."
-    if p_exceeds >= 0.5:
-        verdict += " Look for immigration, widening effort, or known animals catalogued as new."
-        announce([verdict], ModelWarning)
+    remedy = "Look for immigration, widening effort, or known animals catalogued as new."
+    found = [Concern("beyond_births", "moderate", ("trend", "recruitment"), verdict, remedy)]
+    announce(found := found * (p_exceeds >= 0.5))
     return GrowthCheck(
         ceiling=frozen(ceiling),
         p_exceeds=p_exceeds,
-        verdict=verdict,
+        verdict=str(found[0]) if found else verdict,
+        concerns=ranked(rates.concerns, found),
         rates=rates,
         _limits=f"with first birth at {age} and a calf every {interval:g} years",
     )

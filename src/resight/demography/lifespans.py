@@ -5,10 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from resight._core.arguments import Floats
+from resight._core.concerns import Concern
 from resight._core.errors import InputError
+from resight._core.formats import counted, quoted
 from resight._tables import meanings, spellings
 from resight._tables.core import MISSING, Table
-from resight._tables.findings import counted, quoted
 from resight._tables.grid import Column
 from resight._tables.numbers import has_failed
 from resight._tables.sheets import as_text
@@ -17,7 +18,7 @@ _LAST_SEEN = ("last seen", "last sighting", "last sight date", "last year", "las
 _AGE, _DIED = "age from birth", "has a death"
 
 
-def with_ages(table: Table, notes: list[str]) -> tuple[Table, dict[str, str]]:
+def with_ages(table: Table, notes: list[Concern]) -> tuple[Table, dict[str, str]]:
     """The table with columns of ages and fates added, and their names by role.
 
     A table without both births and deaths comes back as it is.
@@ -48,7 +49,7 @@ def with_ages(table: Table, notes: list[str]) -> tuple[Table, dict[str, str]]:
             )
             + " Animals count as followed from birth, unless a column 'entry' gives a later age."
         )
-    notes.append(note)
+    notes.append(Concern("ages_from_dates", "moderate" if alive.any() else "note", ("data",), note))
     table = replace(
         table,
         header=(*table.header, *added),

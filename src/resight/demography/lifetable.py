@@ -9,14 +9,15 @@ from numpy.typing import ArrayLike, NDArray
 from scipy import special
 
 from resight._core.arguments import Floats, frozen, whole_numbers, within
+from resight._core.concerns import Concern, ranked
 from resight._core.errors import InputError
-from resight.demography._text import describe
+from resight.demography._text import Result, describe
 from resight.demography.ages import Ages, at_risk, deaths_by_age, from_age
 from resight.demography.reading import AgesLike, as_ages
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
-class LifeTable:
+class LifeTable(Result):
     """Survivorship and mortality read straight from the ages.
 
     Attributes
@@ -29,8 +30,8 @@ class LifeTable:
         1 - exp(-deaths per year observed) for animals followed alive.
     followed
         Whether ``lx`` is the Kaplan-Meier estimate for animals followed alive.
-    warnings
-        Remarks on the data.
+    concerns
+        What is to be said against the data.
     """
 
     age: NDArray[np.int64]
@@ -39,7 +40,7 @@ class LifeTable:
     qx: Floats
     mortality: float
     followed: bool
-    warnings: tuple[str, ...]
+    concerns: tuple[Concern, ...]
 
     def table(self) -> pd.DataFrame:
         """One row an age; ``alive`` and ``dying`` follow a cohort of 1,000."""
@@ -79,10 +80,11 @@ def life_table(ages: AgesLike, *, min_age: int = 0) -> LifeTable:
         exposure = ((data.age - data.entry) * data.count).sum()
         mortality = -np.expm1(-data.deaths / exposure) if exposure else 1.0
         if data.entry.min() >= years[0] + 1:
-            notes.append(
+            text = (
                 f"No animal was observed before age {data.entry.min():.3g}, so survivorship counts "
                 "from that age, not from birth."
             )
+            notes.append(Concern("late_entry", "note", ("survival",), text))
     else:
         reaching = np.cumsum(deaths[::-1])[::-1]
         alive = np.append(reaching, 0) / reaching[0]
@@ -96,7 +98,7 @@ def life_table(ages: AgesLike, *, min_age: int = 0) -> LifeTable:
         qx=frozen(qx),
         mortality=float(mortality),
         followed=data.followed,
-        warnings=(*data.warnings, *notes),
+        concerns=ranked(data.concerns, notes),
     )
 
 
@@ -153,7 +155,7 @@ def stranding_trend(
     exclude
         Years to leave out, such as those of a die-off.
     """
-    x, y = whole_numbers("Each year", years, 0), within("Each count", counts, 0)
+    x, y = whole_numbers("years", years, 0), within("counts", counts, 0)
     if x.ndim != 1 or x.shape != y.shape or len(set(x)) != len(x):
         raise InputError("Give each year once, with one count for each year.")
     excluded = list(exclude)

@@ -10,15 +10,15 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from resight._core.arguments import Floats
-from resight._core.errors import DataWarning, InputError
+from resight._core.concerns import Concern, Severity, announce, from_sentences
+from resight._core.errors import InputError
 from resight._core.files import PathLike
+from resight._core.formats import quoted, some
 from resight._tables import meanings
 from resight._tables.core import Table, name_key
-from resight._tables.findings import quoted, some
 from resight._tables.numbers import has_failed
 from resight._tables.table import read_table
 from resight._tables.where import conditions, matching, require_known
-from resight.demography._text import announce
 from resight.demography.ages import OLDEST_POSSIBLE, Ages
 from resight.demography.lifespans import with_ages
 
@@ -92,7 +92,10 @@ def read_ages(
         is_header=lambda cells: any(name_key(cell) in titles for cell in cells),
     )
     given = [age_column, count_column, died_column, entry_column, sex_column]
-    asked, notes = dict(zip(_NAMES, given, strict=True)), list(table.warnings)
+    asked, notes = (
+        dict(zip(_NAMES, given, strict=True)),
+        list(from_sentences(table.warnings, "data")),
+    )
     table = _part(table, conditions(where), notes)
     if age_column is None and not table.find(*_NAMES["age"][0], *_NAMES["age"][1], "time"):
         table, derived = with_ages(table, notes)
@@ -105,7 +108,8 @@ def read_ages(
         table = replace(table, ids=table.columns[animal[0]])
 
     if (totals := np.any([cells.where(_TOTALS) for cells in table.columns], axis=0)).any():
-        notes.append(f"{table.place(np.argmax(totals))} is a total, and was left out.")
+        text = f"{table.place(np.argmax(totals))} is a total, and was left out."
+        notes.append(_concern("total_row", text))
         table = table.take(~totals)
     if not {"count", "died", "entry"} & set(columns) and count_column is None and not numbered:
         notes += _infer_counts(table, columns)
@@ -113,22 +117,26 @@ def read_ages(
     _refuse(table, columns["age"], failed, "Mend the formula, or empty the cell.")
     if (unaged := table.missing(columns["age"])).any():
         counts = table.numbers(columns["count"]) if "count" in columns else np.ones(len(table))
-        notes.append(
+        text = (
             f"{table.name}: left out {np.nansum(counts[unaged]):g} animals without an age, "
             f"starting at {table.row(unaged.argmax())}."
         )
+        notes.append(_concern("unaged", text))
         table = table.take(~unaged)
     if not len(table):
         raise InputError(f"{table.name} holds no ages. Check that it is the right file.")
     if "died" not in columns and died_column is None:
         notes += [
-            f"{table.name}: column '{title}' was not used, so every animal counts as dead. If some "
-            "were alive, give --died-column a column with 1 for dead and 0 for alive."
+            _concern(
+                "fates_unused",
+                f"{table.name}: column '{title}' was not used, so every animal counts as dead.",
+                "If some were alive, give `--died-column` one with 1 for dead and 0 for alive.",
+            )
             for k, title in enumerate(table.header)
             if k in living or re.search("cens|^alive", name_key(title))
         ]
-    ages = _build(table, columns, tuple(notes))
-    announce(notes, DataWarning)
+    ages = _build(table, columns, notes)
+    announce(notes)
     return ages
 
 
@@ -144,24 +152,30 @@ def as_ages(ages: AgesLike) -> Ages:
     return read_ages(ages)
 
 
-def _part(table: Table, wanted: list[str], notes: list[str]) -> Table:
+def _concern(code: str, text: str, remedy: str = "", severity: Severity = "moderate") -> Concern:
+    return Concern(code, severity, ("data",), text, remedy)
+
+
+def _part(table: Table, wanted: list[str], notes: list[Concern]) -> Table:
     """The rows that were asked for, with a warning if they are of several species."""
     if wanted and len(table):
         require_known([table], wanted)
         keep = matching(table, wanted)
-        notes.append(f"{table.name}: kept {keep.sum()} of {len(keep)} rows ({', '.join(wanted)}).")
+        text = f"{table.name}: kept {keep.sum()} of {len(keep)} rows ({', '.join(wanted)})."
+        notes.append(_concern("filtered", text, severity="note"))
         table = table.take(keep)
     if species := meanings.mixed_species(table):
         k, values = species
-        notes.append(
+        text = (
             f"{table.name}: {table.title(k)} has several species ({some(map(quoted, values))}), "
-            "which are read as one. Keep the rows of one, in the file or with "
-            f"--where {f'{table.header[k]}={values[0]}'!r} (where= in Python)."
+            "which are read as one."
         )
+        remedy = f'Keep the rows of one, as with `--where "{table.header[k]}={values[0]}"`.'
+        notes.append(_concern("mixed_species", text, remedy, "serious"))
     return table
 
 
-def _question_counts(table: Table, columns: dict[str, int]) -> list[str]:
+def _question_counts(table: Table, columns: dict[str, int]) -> list[Concern]:
     """A column such as N may number the specimens, and not count them."""
     k = columns["count"]
     if k in table.find(*_NAMES["count"][0]) or len(table.columns[k].values) < len(table):
@@ -171,7 +185,8 @@ def _question_counts(table: Table, columns: dict[str, int]) -> list[str]:
     is_number = bool(re.search("[#.\xb0\xba]", table.header[k]))
     if table.numbers_rows(k) and (ages_repeat or is_number):
         del columns["count"]
-        return [f"{table.name}: {table.title(k)} numbers the rows, so each is one animal."]
+        text = f"{table.name}: {table.title(k)} numbers the rows, so each is one animal."
+        return [_concern("numbered_rows", text)]
     if len(table) > 4 and (ages_repeat or is_number or table.numbers_rows(k)):
         raise InputError(
             f"{table.name}: {table.title(k)} never repeats, so it could number the animals or "
@@ -190,16 +205,10 @@ def _find_columns(table: Table, given: dict[str, str | None]) -> dict[str, int]:
     if len(set(columns.values())) < len(columns):
         raise InputError("Two options name the same column. Give each its own.")
     for role in (role for role, name in given.items() if name is None):
-        matches = (
-            [k for k in table.find(*names) if k not in columns.values()] for names in _NAMES[role]
-        )
-        found = next(filter(None, matches), [])
-        if len(found) > 1:
-            raise InputError(
-                f"{table.name}: columns {found[0] + 1} ('{table.header[found[0]]}') and "
-                f"{found[1] + 1} ('{table.header[found[1]]}') could both be the {role} column. "
-                f"Choose with --{role}-column."
-            )
+        # Unlike `Table.match`, this keeps a blank column, lest empty counts pass for one each.
+        free = ([k for k in table.find(*n) if k not in columns.values()] for n in _NAMES[role])
+        if len(found := next(filter(None, free), [])) > 1:
+            raise table.undecided(found, f"the {role}", f"--{role}-column")
         if found:
             columns[role] = found[0]
     if "age" not in columns:
@@ -214,7 +223,7 @@ def _find_columns(table: Table, given: dict[str, str | None]) -> dict[str, int]:
     return columns
 
 
-def _infer_counts(table: Table, columns: dict[str, int]) -> list[str]:
+def _infer_counts(table: Table, columns: dict[str, int]) -> list[Concern]:
     """Add the counts of a table by age, which would otherwise pass for one animal of each age."""
     ages = table.numbers(columns["age"])
     known = ages[~np.isnan(ages)]
@@ -232,9 +241,8 @@ def _infer_counts(table: Table, columns: dict[str, int]) -> list[str]:
     ]
     if len(candidates) == 1 and np.mean(np.diff(known) == 1) > 0.5:
         columns["count"] = candidates[0]
-        return [
-            f"{table.name}: took column '{table.header[candidates[0]]}' as the deaths at each age."
-        ]
+        text = f"{table.name}: took column {table.title(candidates[0])} as the deaths at each age."
+        return [_concern("counts_inferred", text)]
     if candidates or (len(known) > 5 and (np.diff(known) == 1).all()):
         raise InputError(
             f"{table.name} looks like a table by age, but no column is named deaths. Give "
@@ -244,7 +252,7 @@ def _infer_counts(table: Table, columns: dict[str, int]) -> list[str]:
     return []
 
 
-def _build(table: Table, columns: dict[str, int], notes: tuple[str, ...]) -> Ages:
+def _build(table: Table, columns: dict[str, int], notes: list[Concern]) -> Ages:
     age = _years(table, columns["age"])
     entry = _years(table, columns["entry"]) if "entry" in columns else None
     if entry is not None:
@@ -257,7 +265,7 @@ def _build(table: Table, columns: dict[str, int], notes: tuple[str, ...]) -> Age
     if "sex" in columns:
         sex = np.where(table.missing(columns["sex"]), "unknown", table.text(columns["sex"]))
     try:
-        return Ages(age, count=count, died=died, entry=entry, sex=sex, warnings=notes)
+        return Ages(age, count=count, died=died, entry=entry, sex=sex, concerns=notes)
     except InputError as error:
         raise InputError(f"{table.name}: {error}") from None
 

@@ -34,12 +34,6 @@ _ALL_RATES = SUBJECTS[1:]
 UNCONVERGED = Concern(
     NOT_CONVERGED, "serious", _ALL_RATES, "The fit behind these numbers did not converge."
 )
-_UNCHECKED = Concern(
-    "made_elsewhere",
-    "note",
-    _ALL_RATES,
-    "These draws were made elsewhere, so resight has not checked their convergence.",
-)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
@@ -149,24 +143,12 @@ class VitalRates(Judged):
         group, converged, simulated
             What to record about the draws. They are not diagnosed here.
         """
-        from resight.demography.vital_table import (
-            read_draws,  # It needs pandas, which a fit's rates do not.
-        )
+        from resight.demography.vital_table import read_draws  # which alone needs pandas
 
         found = read_draws(table, LARGEST)
-        lengths = np.ones(len(found.labels)) if intervals is None else intervals
-        return cls(
-            survival=found.survival,
-            recruitment=found.recruitment,
-            abundance=found.abundance,
-            intervals=_checked("intervals", lengths),
-            labels=found.labels,
-            start=found.start if start is None else start,
-            group=group,
-            converged=converged,
-            concerns=(_UNCHECKED, *from_sentences(found.warnings, "data")),
-            simulated=simulated,
-        )
+        found["intervals"] = np.ones(len(found["labels"])) if intervals is None else intervals
+        found["start"] = found["start"] if start is None else start
+        return cls(**found, group=group, converged=converged, simulated=simulated)
 
     @property
     def growth(self) -> NDArray[np.float64]:

@@ -1,12 +1,13 @@
 """Reading draws of vital rates from the tables that other programs write."""
 
 import re
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from resight._core.concerns import Concern, from_sentences
 from resight._core.errors import InputError
 from resight._core.files import PathLike
 from resight._tables.numbers import is_error
@@ -22,19 +23,16 @@ _QUANTITIES = {
     **dict.fromkeys(("abundance", "n"), "abundance"),
 }
 _COLUMN = re.compile(rf"({'|'.join(_QUANTITIES)})(?:[\s_.(\[-]*(\d{{1,9}})[\s.)\]]*)?", re.I)
+_UNCHECKED = Concern(
+    "made_elsewhere",
+    "note",
+    ("abundance", "trend", "survival", "recruitment", "projection"),
+    "These draws were made elsewhere, so resight has not checked their convergence.",
+)
 
 
-class Found(NamedTuple):
-    survival: NDArray[np.float64]
-    recruitment: NDArray[np.float64]
-    abundance: NDArray[np.float64]
-    labels: tuple[int, ...]
-    start: int
-    warnings: tuple[str, ...]
-
-
-def read_draws(source: pd.DataFrame | PathLike, largest: dict[str, float]) -> Found:
-    """The arrays of `VitalRates`, none above its ``largest``, from a wide or a long table."""
+def read_draws(source: pd.DataFrame | PathLike, largest: dict[str, float]) -> dict[str, Any]:
+    """The fields of `VitalRates`, none above its ``largest``, from a wide or a long table."""
     table = read_table(source, is_header=lambda cells: sum(map(_is_rate, cells)) >= 2)
     # CmdStan reports its adaptation and timing in comments among the draws.
     table = table.take(~table.columns[0].test(lambda cell: cell[:1] == "#" and not is_error(cell)))
@@ -68,7 +66,9 @@ def read_draws(source: pd.DataFrame | PathLike, largest: dict[str, float]) -> Fo
         )
     ((counted, abundance),) = draws["abundance"].items()
     start = labels[-1] if counted is None else counted
-    return Found(survival, recruitment, abundance, labels, start, table.warnings)
+    concerns = (_UNCHECKED, *from_sentences(table.warnings, "data"))
+    rates = {"survival": survival, "recruitment": recruitment, "abundance": abundance}
+    return rates | {"labels": labels, "start": start, "concerns": concerns}
 
 
 def _is_rate(name: str) -> bool:

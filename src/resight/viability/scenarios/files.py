@@ -9,7 +9,7 @@ from resight import demography
 from resight._core.bundled import MODELS
 from resight._core.errors import InputError
 from resight._core.files import PathLike
-from resight._core.toml import read_toml, validate
+from resight._core.toml import file_format, read_toml, validate
 from resight.viability.scenarios.settings import Ages, Scenario
 
 _FORMAT = 3  # 2 added [life_cycle], and 3 pbr.takes
@@ -37,12 +37,8 @@ def read_scenarios(source: PathLike) -> list[Scenario]:
     """
     path = _locate(source)
     shared = read_toml(path)
-    version = shared.pop("format", _FORMAT)
-    if type(version) is not int or not 1 <= version <= _FORMAT:
-        raise InputError(
-            f"{source} has format {version!r}, and this resight reads up to {_FORMAT}. "
-            "Upgrade resight, or correct the number."
-        )
+    file_format(shared, _FORMAT, source)
+    shared.pop("format", None)
     if not shared:
         raise InputError(f"{source} holds no settings. Add at least one, such as years = 60.")
     if "scenarios" in shared:
