@@ -2,19 +2,26 @@
 
 Each simulated population is fitted once by each model. Those that break an assumption of calving
 have no pass marks, and get only that model. A set that fails, or lacks a rate, counts as a miss.
+Studies with late births are read and fitted as ``resight check`` suggests.
 The real data are ``srkw`` and ``sharkbay-mcentee`` under RESIGHT_DATA.
 """
 
+import json
 import os
+import shlex
 import sys
+import tempfile
 import warnings
+from contextlib import redirect_stdout, suppress
 from functools import partial
+from io import StringIO
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 import resight
+from resight import cli
 from resight.studies.batch.runner import run_tasks
 from validation.calving import catalogued, fitted, killer_whales
 from validation.marks import Marks, runner_options, study_parser
@@ -44,11 +51,6 @@ def _with(histories, detections, calved):
     )
 
 
-def calves_missed(histories, rng):
-    calved = histories.biographies.calved
-    return _with(histories, histories.detections, calved & (rng.random(calved.shape) > 0.2))
-
-
 def old_females_stop(histories, rng):
     lives = histories.biographies
     young = histories.labels - lives.born_from[:, None] <= STOPPING_AGE
@@ -65,7 +67,7 @@ def others_seldom_seen(histories, rng):
 KNOWN = LIFE_CYCLES["known births"]
 # The options of the simulator, what is then done to its data, and the options of the fit.
 STRAINS = {
-    "a fifth of calves missed": (KNOWN, calves_missed, {}),
+    "a fifth of calves missed": (KNOWN | {"life_cycle": {"overlooked": 0.2}}, None, {}),
     f"none calves after {STOPPING_AGE}": (KNOWN, old_females_stop, {}),
     "the same, with last_age": (KNOWN, old_females_stop, {"last_age": STOPPING_AGE}),
     "seen in 18% of years without a calf": (KNOWN, others_seldom_seen, {}),
@@ -77,32 +79,57 @@ STRAINS = {
         {},
     ),
 }
+LATE = {"birth_months": (10, 12), "vague_births": 1 / 3}
+LATE_BIRTHS = {
+    "late births": KNOWN | {"life_cycle": LATE},
+    "late births, and deaths on any day": KNOWN | {"life_cycle": LATE | {"dated_deaths": True}},
+}
+KINDS = LIFE_CYCLES | LATE_BIRTHS
 
 
-def with_ages(histories, seed, **sampling):
+def as_suggested(study):
+    """The histories and the model of the command that ``resight check`` suggests."""
+    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
+        study.save(folder)
+        log, table = (str(Path(folder, name)) for name in ("sightings.csv", "catalogue.csv"))
+        with redirect_stdout(StringIO()) as printed, suppress(SystemExit):
+            cli.main(["check", log, "--animals", table, "--json"])
+        words = shlex.split(json.loads(printed.getvalue())["suggested_model"]["command"])[3:]
+        options = {flag[2:]: value for flag, value in zip(words[::2], words[1::2], strict=True)}
+        model, _ = options.pop("model"), options.pop("out")
+        return resight.read(log, **options), model
+
+
+def with_ages(histories, seed, model="ages", **sampling):
     with warnings.catch_warnings(action="ignore"):
-        return resight.fit(histories, model="ages", seed=seed, cores=1, progress=False, **sampling)
+        return resight.fit(histories, model=model, seed=seed, cores=1, progress=False, **sampling)
 
 
 def one_set(task, _, **sampling):
     """Score one study. The task has its own seed, so that all kinds share their populations."""
     kind, seed = task
-    population, change, options = STRAINS.get(kind) or (LIFE_CYCLES[kind], None, {})
+    population, change, options = STRAINS.get(kind) or (KINDS[kind], None, {})
     study = resight.simulate(seed=seed, **population)
-    histories, truth = catalogued(study), study.life_cycle.set_index("quantity")["value"]
+    histories, model = as_suggested(study) if kind in LATE_BIRTHS else (catalogued(study), "ages")
+    truth = study.life_cycle.set_index("quantity")["value"]
     if change:
         histories = change(histories, np.random.default_rng(seed))
     calving = fitted(histories, seed, **options, **sampling)
-    found = calving.summary()
+    found, said = calving.summary(), calving.diagnose().concerns
     ours = {"interval": found["interval"], "first_birth": found["age_at_first_birth"]}
-    row = {"converged": found["converged"], "calving warned": bool(found["warnings"])}
-    if kind in LIFE_CYCLES:
-        fit = with_ages(histories, seed, **sampling)
+    row = {
+        "converged": found["converged"],
+        "calving warned": any(c.severity != "note" for c in said),
+    }
+    row["overlooked warned"] = any(c.code == "overlooked_calves" for c in said)
+    if kind in KINDS:
+        fit = with_ages(histories, seed, model, **sampling)
         cycle = resight.life_cycle(fit, calving)
         rates = cycle.table().set_index("quantity").to_dict("index")
         ours |= {f"survival_{r['from_age']}": r for r in fit.summary()["survival_by_age"]}
         ours["growth"], gap = rates["growth"], rates["growth_gap"]
         row["converged"] = cycle.rates.converged
+        row["sound"] = cycle.verdict == "sound"
         row["gap warned"] = not gap["lower95"] <= 0 <= gap["upper95"]
     for name, estimate in ours.items():
         if estimate:
@@ -115,7 +142,8 @@ def one_set(task, _, **sampling):
 
 
 def simulated_populations(options, sampling, marks):
-    counts = dict.fromkeys(LIFE_CYCLES, options.sets) | dict.fromkeys(STRAINS, options.strained)
+    counts = dict.fromkeys(KINDS, options.sets) | dict.fromkeys(STRAINS, options.strained)
+    counts = {kind: count for kind, count in counts.items() if kind in (options.only or counts)}
     tasks = {
         f"{kind}, set {k + 1}": (kind, options.seed + k)
         for kind, count in counts.items()
@@ -135,6 +163,10 @@ def simulated_populations(options, sampling, marks):
                 for what, mean in means.items()
             )
             print(f"\n{kind}, {count} simulated sets: {', '.join(scores)}")
+        if count and kind in LATE_BIRTHS:
+            for name in ("survival_0", "interval"):
+                covered = totals.get(f"{name} covered", 0) / count
+                marks.judge(f"{name}, covered", covered, least=LEAST_COVERAGE, style=".0%")
         if count and kind in LIFE_CYCLES:
             converged = totals.get("converged", 0) / count
             marks.judge("both fits converged", converged, least=LEAST_CONVERGED, style=".0%")
@@ -179,6 +211,7 @@ def main() -> int:
     parser = study_parser(__doc__)
     parser.add_argument("--sets", type=int, default=20, help="for each kind of population")
     parser.add_argument("--strained", type=int, default=5, help="sets for each broken assumption")
+    parser.add_argument("--only", action="append", choices=[*KINDS, *STRAINS], help="one kind")
     parser.add_argument("--chains", type=int, default=4)
     parser.add_argument("--draws", type=int, help="per chain; by default as many as are needed")
     parser.add_argument("--no-real", action="store_true", help="leave out the real data")

@@ -1,11 +1,13 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 import resight
 from resight import demography
-from resight.reproduction.demaster import demaster
-from resight.reproduction.doubts import doubts, mixing_of, why_no_first_birth
+from resight.reproduction.checks import concerns, why_no_first_birth
 from resight.reproduction.females import follow, observed_intervals
+from resight.reproduction.fit import demaster
 from tests.reproduction.cases import written
 
 MOTHER = "V00V000S00"
@@ -76,17 +78,39 @@ def test_gaps_in_the_table_of_animals_are_warned_of():
     lives = {"mother": [*[-1] * 7, 6, -1, -1]}
     females = follow(written(rows, born, [*"FFFFFFFM", "", ""], lives=lives), 40)
     draws = {"interval": np.random.default_rng(0).normal(4, 0.1, 4000)}
-    mixing = mixing_of(draws, np.zeros((4, 1000), bool))
     draws |= {"chance": np.full((4000, 9), 0.1), "first_birth": None}
-    text = " ".join(doubts(females, draws, mixing, {"calves": 0.001, "intervals": 0.5}))
-    for words in (
-        "poorly known from 2 observed intervals",
-        "39% of intervals are longer than the 9 years",
-        "could not be applied to 1 mother",
-        "birth is unknown for 1 animal",
-        "sex is unknown for 2 animals",
-        "how many calves",
-    ):
-        assert words in text
-    assert "lengths" not in text
-    assert "converged" not in text
+    assert {c.code for c in concerns(females, draws, {"calves": 0.001, "intervals": 0.5})} == {
+        "weak_interval",
+        "intervals_beyond_study",
+        "ageless_mothers",
+        "undated_calves",
+        "unsexed_young",
+        "misfit_calves",
+        "overlooked_unchecked",
+    }
+
+
+@pytest.mark.parametrize(
+    ("row", "limits", "births"),
+    [
+        ("V0S0SS0000", [(2, 3), (4, 6)], [(0,), (2,), (4, 5)]),
+        ("VSSSSSSSSS", [(3, 4), (3, 4), (3, 4)], [(0,), (3,), (4,)]),
+        ("SSSVSSSSSS", [(2, 6)], [(3,), (4, 5, 6)]),
+        ("SSV00SSSSV", [(-1, 0), (3, 4), (1, 8)], [(2,), (9,)]),
+    ],
+    ids=["years missed", "no room", "around a dated birth", "too early, unseen or too wide"],
+)
+def test_births_within_limits_are_placed_where_they_can_have_been(row, limits, births):
+    lives = {"vague_calvings": [(0, 2000 + a, 2000 + b) for a, b in limits]}
+    females = follow(written([row], lives=lives), None)
+    assert females.births == [births]
+    assert all(t in birth for t, birth in zip(females.calved[0].nonzero()[0], births, strict=True))
+
+
+@pytest.mark.parametrize(("mothered", "raised"), [(180, False), (170, False), (140, True)])
+def test_too_few_known_mothers_point_to_overlooked_calves(mothered, raised):
+    females = replace(follow(written(YOUNG), None), natives=300, mothered=mothered)
+    rng = np.random.default_rng(0)
+    draws = {f"detection_{state}": rng.normal(0.6, 0.02, 400) for state in ("with_calf", "without")}
+    draws |= {"interval": np.full(400, 4), "chance": np.full((400, 9), 0.25)}
+    assert ("overlooked_calves" in {c.code for c in concerns(females, draws, {})}) == raised

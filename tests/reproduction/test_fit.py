@@ -10,6 +10,7 @@ import resight
 from resight import CalvingFit, plots
 from resight.cli import main
 from validation.calving import direct_counts, fitted, killer_whales
+from validation.populations import LIFE_CYCLES
 
 FROZEN = Path(__file__).with_name("calving-format-1.nc")
 
@@ -29,15 +30,21 @@ def test_a_simulated_population_is_recovered(study, fit):
     assert "SIMULATED" in str(fit)
 
 
-def test_draws_for_a_matrix_give_the_reported_means(fit):
-    draws, summary = fit._draws(), fit.summary()
-    waiting = np.cumprod(1 - draws.chance[:, np.arange(400).clip(max=9)], axis=1)
-    assert 1 + waiting.sum(axis=1) == pytest.approx(draws.interval, rel=1e-3)
-    starting = -np.diff(np.cumprod(1 - draws.first_birth, axis=1), prepend=1)
-    ages = starting @ np.arange(starting.shape[1]) / starting.sum(axis=1)
-    assert np.median(ages) == pytest.approx(summary["age_at_first_birth"]["median"], rel=1e-4)
-    assert draws.year_sd.shape == draws.interval.shape == (4000,)
-    assert draws.logit_first_birth.shape == draws.first_birth.shape
+def test_the_reported_means_follow_from_the_chances(fit):
+    chance, ages = fit._values("chance"), fit.rates("age")["age"].to_numpy()
+    waiting = np.cumprod(1 - chance[:, np.arange(400).clip(max=9)], axis=1)
+    assert 1 + waiting.sum(axis=1) == pytest.approx(fit._values("interval"), rel=1e-3)
+    starting = -np.diff(np.cumprod(1 - fit._values("first_birth"), axis=1), prepend=1)
+    mean = starting @ ages / starting.sum(axis=1)
+    assert np.median(mean) == pytest.approx(fit.summary()["age_at_first_birth"]["median"], rel=1e-4)
+
+
+def test_a_fit_knows_its_own_study_from_another(fit, histories):
+    other = resight.simulate(seed=2, **LIFE_CYCLES["known births"] | {"years": 20}).histories
+    assert fit._is_of(histories)
+    assert fit._is_of(histories.select(start=histories.labels[12]))
+    assert fit._is_of(other) is False
+    assert CalvingFit.load(FROZEN)._is_of(other) is None
 
 
 def test_a_saved_fit_is_the_same_fit(fit, tmp_path):
@@ -48,14 +55,22 @@ def test_a_saved_fit_is_the_same_fit(fit, tmp_path):
 def test_the_first_format_still_loads():
     old = CalvingFit.load(FROZEN)
     assert old.summary()["interval"]["median"] == pytest.approx(4.607, abs=1e-3)
-    assert old._draws().chance.shape == (20, 10)
+    assert old._values("chance").shape == (20, 10)
     assert str(old).startswith("NOT CONVERGED")
+    assert old.summary()["warnings"] == old._facts["warnings"]
+    assert old.verdict == "unreliable"
+
+
+def test_the_second_format_still_loads(histories):
+    old = CalvingFit.load(FROZEN.with_name("calving-format-2.nc"))
+    assert (old.concerns[0].code, old.summary()["calvings_within_limits"]) == ("not_converged", 1)
+    assert old._is_of(histories) is False
 
 
 def test_other_files_are_refused(tmp_path):
     tree, path = CalvingFit.load(FROZEN).idata, tmp_path / "calving.nc"
     newer = tree.copy()
-    newer.attrs["resight_calving_format"] = 2
+    newer.attrs["resight_calving_format"] = 3
     for words, write in {
         "does not exist": lambda: None,
         "is damaged": lambda: path.write_bytes(FROZEN.read_bytes()[:9000]),
@@ -97,7 +112,7 @@ def test_the_command_on_right_whales(real_data, tmp_path, capsys):
     assert status == 0
     assert (found["mothers"], found["calvings"], found["observed_intervals"]) == (138, 336, 198)
     assert found["interval"]["lower95"] < found["plain_average"] < found["interval"]["upper95"]
-    assert found["age_at_first_birth"] is CalvingFit.load(tmp_path)._draws().first_birth is None
+    assert found["age_at_first_birth"] is CalvingFit.load(tmp_path)._values("first_birth") is None
     assert "'birth'" in found["no_first_birth"]
     assert found == json.loads((tmp_path / "calving.json").read_text())
     years = pd.read_csv(tmp_path / "calving_by_year.csv").set_index("year")["median"]
@@ -124,4 +139,4 @@ def test_a_census_agrees_with_direct_counts_and_shows_that_old_females_stop(real
     assert (found["observed_intervals"], round(found["plain_average"], 2)) == (92, 5.51)
     for name, value in direct_counts(census, np.inf).items():
         assert found[name]["lower95"] < value < found[name]["upper95"]
-    assert any("may have stopped" in warning for warning in found["warnings"])
+    assert "stopped_calving" in {concern["code"] for concern in found["concerns"]}

@@ -2,6 +2,7 @@
 
 import json
 import shutil
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -69,6 +70,7 @@ def test_the_folder_is_projected_and_reported_again(folder):
 
 def test_what_is_missing_is_refused_before_any_fit(folder, tmp_path, capsys):
     shutil.copy(folder / "fit.nc", tmp_path)
+    other = Path(__file__).with_name("calving-format-2.nc")
     log, cycle = folder / "data" / "sightings.csv", ("--scenario", "life-cycle")
     for arguments, message in {
         ("run", log, *cycle): "Fit with --model ages",
@@ -76,6 +78,7 @@ def test_what_is_missing_is_refused_before_any_fit(folder, tmp_path, capsys):
         ("run", log, "--last-age", 40): "Add --scenario life-cycle",
         ("project", folder / "fit.nc", "--calving", folder): "Add --scenario life-cycle",
         ("project", folder, *cycle, "--calving", tmp_path): "calving.nc does not exist",
+        ("project", folder, *cycle, "--calving", other): "of different studies",
         ("project", tmp_path, *cycle): "has no calving.nc",
         ("project", folder, *cycle, "--group", "resident"): "has no life cycle",
     }.items():
@@ -91,12 +94,15 @@ def test_calves_that_are_identified_late_leave_no_calf_survival(folder, historie
     seen = histories.detections & ~(np.array(histories.labels) - lives.born_from[:, None] < 2)
     kept = seen.any(axis=1)
     known = {name: getattr(lives, name)[kept] for name in ("sex", "born_from", "calved")}
-    late = resight.Histories.from_array(seen[kept], labels=histories.labels, biographies=known)
+    ids = np.array(histories.ids)[kept]
+    late = resight.Histories.from_array(
+        seen[kept], ids=ids, labels=histories.labels, biographies=known
+    )
     short = {"chains": 2, "cores": 1, "draws": 100, "tune": 100, "progress": False}
     cycle = resight.life_cycle(
         resight.fit(late, model=folder / "model.toml", seed=1, **short), calving
     )
     assert cycle.marked_from == 2
-    assert "only 0 calves were identified in their year of birth" in str(cycle)
+    assert "calves_not_followed" in {concern.code for concern in cycle.concerns}
     with pytest.raises(InputError, match="Calf survival: no animal was identified"):
         resight.project(cycle)

@@ -7,13 +7,11 @@ from hypothesis import strategies as st
 from scipy import stats
 from scipy.special import expit, logit
 
-from resight.inference._compile.density import unflattened
-from resight.inference.progress import SILENT
+from resight.inference import SILENT, unflattened
 from resight.reproduction import females as following
-from resight.reproduction.graph import calving_density
-from resight.reproduction.kernel import Kernel
-from resight.reproduction.rates import derive, over_years
-from resight.reproduction.replicates import _live
+from resight.reproduction.checks import _live
+from resight.reproduction.kernel import CalvingKernel
+from resight.reproduction.model import calving_density, derive, over_years
 from tests.reproduction.cases import enumerated, written
 
 YEARS = 8
@@ -73,11 +71,59 @@ def test_the_density_is_the_sum_over_all_lives(rows, seed, last_age, gap, remova
     assert values[1] - values[0] == pytest.approx(expected, abs=1e-4)  # rates are single floats
 
 
-def test_every_slope_is_right():
-    rows = [MOTHER, "S00S0V00", "S0000S00", "V00S00V0", "0V000000", "SV0000S0", "S0S0S0SS"]
-    born = [np.nan, 1998, 1997, np.nan, 1994, 1992, 1998]
-    kernel = Kernel(following.follow(written(rows, born, removed=np.arange(7) == 2), 11))
-    flat = np.random.default_rng(0).uniform(0.2, 0.9, kernel._memory.odds + 3 * YEARS + 1)
+@pytest.mark.parametrize(
+    ("row", "born", "limits"),
+    [
+        ("V0SS0S00", np.nan, [(2, 3)]),
+        ("VSSSS0SV", np.nan, [(1, 3), (2, 6)]),
+        ("VSS0VSS0", np.nan, [(1, 2), (5, 7)]),
+        ("V0SSSS0S", np.nan, [(2, 3), (3, 4), (4, 7)]),
+        ("S000SS0S", 1999, [(4, 5)]),
+        ("SS0SSS00", np.nan, [(0, 1), (4, 5)]),
+    ],
+)
+def test_a_birth_within_limits_is_summed_over_the_years_in_which_she_was_seen(row, born, limits):
+    values = []
+    for n in (1, 2):
+        vague = [(1 + k, 2000 + a, 2000 + b) for k in range(n) for a, b in limits]
+        histories = written(
+            [MOTHER, *[row] * n], [np.nan, *[born] * n], lives={"vague_calvings": vague}
+        )
+        _, density, point, rates = density_and_rates(histories)
+        values.append(density.evaluate(point)[0])
+
+    surveyed, recruit, total = np.ones(YEARS), born > 0, 0.0
+    # Where her first calf is one of these, she is followed from the later of its two years.
+    late = "V" not in row and not recruit
+    barren = 1 - expit(rates["logit_chance"][0] + rates["calving_year"][1])
+    seen = rates["survival"] * expit(rates["logit_detection_without"] + rates["detection_year"][1])
+    for years in product(*(range(a, b + 1) for a, b in limits)):
+        if all(row[t] == "S" for t in years) and (np.diff(years) > 0).all():
+            dated = "".join("V" if t in years else cell for t, cell in enumerate(row))
+            start = 3 if recruit else dated.find("V")
+            chance = enumerated(dated, start, rates, surveyed, recruit=recruit)
+            total += chance / (seen if late and start == 0 else 1)
+    if recruit:
+        total /= 1 - enumerated("0" * YEARS, 3, rates, surveyed, recruit=True)
+    assert values[1] - values[0] == pytest.approx(np.log(total / (1 + late * barren)), abs=1e-4)
+
+
+def test_every_gradient_is_right():
+    rows = [
+        MOTHER,
+        "S00S0V00",
+        "S0000S00",
+        "V00S00V0",
+        "0V000000",
+        "SV0000S0",
+        "S0S0S0SS",
+        "SS0SS0SS",
+    ]
+    born = [np.nan, 1998, 1997, np.nan, 1994, 1992, 1998, np.nan]
+    lives = {"vague_calvings": [(6, 2004, 2007), (7, 2000, 2001), (7, 2003, 2006), (7, 2006, 2007)]}
+    histories = written(rows, born, removed=np.arange(8) == 2, lives=lives)
+    kernel = CalvingKernel(following.follow(histories, 11))
+    flat = np.random.default_rng(0).uniform(0.2, 0.9, kernel.size)
     steps = 1e-6 * np.eye(len(flat))
     numeric = [(kernel(flat + step)[0] - kernel(flat - step)[0]) / 2e-6 for step in steps]
     assert kernel(flat)[1] == pytest.approx(numeric, abs=1e-6)

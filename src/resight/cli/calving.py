@@ -31,8 +31,11 @@ def command(
     import resight
     from resight.reproduction.results import FILE_NAME
 
-    with staged_directory(out) as stage:
-        fit = resight.calving(
+    finished: dict[str, Any] = {}
+    with staged_directory(
+        out, replacing=("calving.*", "calving_by_*.csv"), finished=finished
+    ) as stage:
+        fit = finished[FILE_NAME] = resight.calving(
             resight.read(data or [], **reading),
             last_age=last_age,
             seed=seed,

@@ -15,7 +15,9 @@ from resight.histories.arrays import last_true
 
 type Flags = NDArray[np.bool_]
 type Indices = NDArray[np.int64]
+type Birth = tuple[int, ...]  # the columns in which it may have been
 
+WIDEST_LIMITS = 5  # years; a birth that is known less well could fall either side of another
 LONGEST_WAIT = 10  # years; longer waits share its chance of a birth
 _YOUNGEST = 5  # the least age at first birth, unless the data show a lesser
 _HOW = (
@@ -30,12 +32,13 @@ class Females:
 
     A *recruit* is a female of known age who was identified before the age ``youngest`` and also
     later. She is followed from that age, and any other female from her first recorded calf.
+    A birth known only within limits was in one of those years in which its mother was seen.
     """
 
     years: list[Any]
     surveyed: Flags
     seen: Flags
-    calved: Flags
+    births: list[list[Birth]]  # of each female, in order
     removed: Flags
     born: NDArray[np.float64]  # as a column, which may be negative; NaN unless the year is known
     final: Indices  # the last column in which she is young enough to calve
@@ -46,10 +49,34 @@ class Females:
     sexed_by_calving: bool  # no sex is known but the mothers'
     undated_calves: int  # of known mothers, and perhaps born during the study
     ageless_mothers: int
+    natives: int  # animals born during the study, and identified in a later year
+    mothered: int  # those of them whose mother is known
 
     @cached_property
     def columns(self) -> Indices:
         return np.arange(len(self.years))
+
+    @cached_property
+    def exact(self) -> Flags:
+        """The calvings whose year is known."""
+        flags = np.zeros_like(self.seen)
+        for i, births in enumerate(self.births):
+            flags[i, [birth[0] for birth in births if len(birth) == 1]] = True
+        return flags
+
+    @cached_property
+    def calved(self) -> Flags:
+        """Every calving, for counts and checks. Those within limits go early and late by turns."""
+        flags = np.zeros_like(self.seen)
+        for i, births in enumerate(self.births):
+            year = -1
+            for k, birth in enumerate(births):
+                possible = [t for t in birth if t > year]
+                year = possible[(len(possible) - (i + k) % 2) // 2]
+                if not (k or self.recruit[i]):  # only then is she sure to have begun
+                    year = possible[-1]
+                flags[i, year] = True
+        return flags
 
     @cached_property
     def ages(self) -> NDArray[np.float64]:
@@ -99,10 +126,11 @@ def after_a_calf(calved: Flags) -> Flags:
     return calved.cumsum(axis=-1) > calved
 
 
-def observed_intervals(calved: Flags) -> Indices:
-    """The years between each female's successive recorded calves."""
+def observed_intervals(calved: Flags, exact: Flags | None = None) -> Indices:
+    """The years between each female's successive recorded calves, or between ``exact`` ones."""
     rows, columns = np.nonzero(calved)
-    return np.diff(columns)[np.diff(rows) == 0]
+    dated = (calved if exact is None else exact)[rows, columns]
+    return np.diff(columns)[(np.diff(rows) == 0) & dated[1:] & dated[:-1]]
 
 
 def follow(histories: Histories, last_age: int | None) -> Females:
@@ -114,15 +142,10 @@ def follow(histories: Histories, last_age: int | None) -> Females:
         )
     column = _columns(histories)
     lives, years = histories.biographies, histories._years()
-    if lives is None or not lives.calved.any():
+    if lives is None or not (lives.calved.any() or len(lives.vague_calvings)):
         firsts = lives is not None and not np.isnan(lives.first_calving).all()
         alone = " Years of first calving alone cannot show an interval." * firsts
         raise InputError(f"The data record no calvings.{alone} {_HOW}")
-    if not len(observed_intervals(lives.calved)):
-        raise InputError(
-            f"The data record {counted(lives.calved.sum(), 'calving')}, but no female has two, so "
-            f"there is no interval to learn from. Add the other calves, or more years. {_HOW}"
-        )
 
     def by_year(flags: Flags) -> Flags:
         spread = np.zeros((*flags.shape[:-1], column[-1] + 1), bool)
@@ -130,7 +153,7 @@ def follow(histories: Histories, last_age: int | None) -> Females:
         return spread
 
     seen, calved = by_year(histories.detections), by_year(lives.calved)
-    columns, mothers = np.arange(column[-1] + 1), calved.any(axis=1)
+    columns = np.arange(column[-1] + 1)
     dated = lives.born_to - lives.born_from < 1
     born = np.where(dated, np.round((lives.born_from + lives.born_to) / 2 - years[0]), np.nan)
     youngest = int(np.nanmin((columns - born[:, None])[calved].clip(1), initial=_YOUNGEST))
@@ -151,12 +174,34 @@ def follow(histories: Histories, last_age: int | None) -> Females:
                 f", in {histories.labels[t]}. Give at least that age, or correct her birth."
             )
 
+    limits: list[list[Indices]] = [[] for _ in seen]
+    too_wide = 0
+    able = seen & ~calved & (columns <= final[:, None]) & (grown | np.isnan(born)[:, None])
+    for row, *ends in lives.vague_calvings:
+        first, last = (round(end - years[0]) for end in ends)
+        if last - first >= WIDEST_LIMITS:
+            too_wide += last > 0
+        elif first >= 0:
+            limits[int(row)].append(first + np.flatnonzero(able[int(row), first : last + 1]))
+    births = [
+        _in_order(np.flatnonzero(row), each) for row, each in zip(calved, limits, strict=True)
+    ]
+    if max(map(len, births)) < 2:
+        raise InputError(
+            f"The data record {counted(sum(map(len, births)), 'calving')}, but no female has two, "
+            f"so there is no interval to learn from. Add the other calves, or more years. {_HOW}"
+        )
+
+    mothers, last_seen = np.array([bool(each) for each in births]), last_true(seen)
+    native = (lives.born_from >= years[0] // 1) & (last_seen > np.round(lives.born_to - years[0]))
+    native &= by_year(histories.surveyed)[np.nan_to_num(born).clip(0, columns[-1]).astype(int)]
+    undated = (lives.mother >= 0) & np.isnan(lives.born_to) & (histories.first > 0)
     female = (lives.sex == "F") | mothers
     return Females(
         years=(round(years[0]) + columns).tolist(),
         surveyed=by_year(histories.surveyed),
         seen=seen[female],
-        calved=calved[female],
+        births=[births[i] for i in np.flatnonzero(female)],
         removed=histories.removed[female],
         born=born[female],
         final=final[female],
@@ -165,9 +210,28 @@ def follow(histories: Histories, last_age: int | None) -> Females:
         last_age=last_age,
         unsexed=int((recruit & ~female & (lives.sex == "")).sum()),
         sexed_by_calving=not (lives.sex[~mothers] != "").any() and not mothers.all(),
-        undated_calves=int(((lives.mother >= 0) & ~dated & (histories.first > 0)).sum()),
+        undated_calves=int(undated.sum() + too_wide),
         ageless_mothers=int((mothers & np.isnan(lives.born_to)).sum()),
+        natives=int(native.sum()),
+        mothered=int((native & (lives.mother >= 0)).sum()),
     )
+
+
+def _in_order(exact: Indices, vague: list[Indices]) -> list[Birth]:
+    """One female's births, each in a later year than the last. Any with no room are left out."""
+    between: list[list[Indices]] = [[] for _ in range(len(exact) + 1)]
+    for years in sorted(filter(len, vague), key=np.mean):
+        gap = exact.searchsorted(years)
+        most = np.bincount(gap).argmax()
+        between[most].append(years[gap == most])
+    births: list[Birth] = []
+    for k, group in enumerate(between):
+        for years in [*group, exact[k : k + 1]]:
+            if later := tuple(t for t in years.tolist() if not births or t > births[-1][0]):
+                births.append(later)
+    for k in range(len(births) - 2, -1, -1):
+        births[k] = tuple(t for t in births[k] if t < births[k + 1][-1])
+    return births
 
 
 def _columns(histories: Histories) -> Indices:

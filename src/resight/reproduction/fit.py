@@ -1,4 +1,4 @@
-"""From histories to a diagnosed calving fit."""
+"""From histories to a diagnosed calving fit, with DeMaster's estimator beside it."""
 
 import warnings
 from typing import Any
@@ -6,19 +6,17 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from resight._core.errors import ConvergenceWarning, ModelWarning
+from resight._core.concerns import announce, ranked
 from resight._core.files import to_json
+from resight.demography.first_birth import age_at_first_birth
 from resight.histories import Histories
-from resight.inference.progress import reporting
-from resight.inference.sampler import rounds, sampler_settings
-from resight.reproduction.demaster import demaster
-from resight.reproduction.doubts import doubts, mixing_of, weakness, why_no_first_birth
+from resight.inference import Chains, Convergence, measure, reporting, sample, sampler_settings
+from resight.reproduction import checks
 from resight.reproduction.females import Females, follow, observed_intervals
-from resight.reproduction.graph import calving_density
-from resight.reproduction.rates import derive
-from resight.reproduction.replicates import p_values, replicate
-from resight.reproduction.results import FORMAT, TABLES, CalvingFit
+from resight.reproduction.model import calving_density, derive
+from resight.reproduction.results import FORMAT, TABLES, CalvingFit, calvings_of
 
+_NURSING = 2  # years after a recorded birth in which DeMaster's estimator leaves a female out
 _OF_FIRST_BIRTH = "first_birth", "logit_first_birth", "age_at_first_birth", "never_calving"
 
 
@@ -58,54 +56,70 @@ def calving(
     plan = sampler_settings(seed, chains, draws, tune, target_accept, cores, values_per_draw=stored)
     with reporting(progress) as reporter:
         density = calving_density(females, reporter)
-        for run, sampler in rounds(density, plan, reporter):
-            sampled = density.expand(run.points.reshape(-1, density.size))
-            found = derive(sampled, females)
-            if lacking := why_no_first_birth(females, found):
-                found = {name: v for name, v in found.items() if name not in _OF_FIRST_BIRTH}
-            mixing = mixing_of({k: v for k, v in found.items() if "logit" not in k}, run.diverging)
-            facts: dict[str, Any] = {"seed": plan.seed, "sampler": sampler}
-            if mixing.clean:
-                break
-        reporter.stage("Checking the fit")
-        observed, predicted = replicate(females, sampled, plan.generator(1))
 
-    intervals, checks = observed_intervals(females.calved), p_values(observed, predicted)
-    facts |= {
+        def examine(run: Chains, _: Any) -> tuple[Any, Convergence]:
+            draws = density.expand(run.flat)
+            found = derive(draws, females)
+            if lacking := checks.why_no_first_birth(females, found):
+                found = {name: v for name, v in found.items() if name not in _OF_FIRST_BIRTH}
+            series = {
+                name + f"[{k + 1}]" * (values.ndim > 1): column
+                for name, values in found.items()
+                for k, column in enumerate(values.reshape(len(values), -1).T)
+                if "logit" not in name
+            }
+            return (draws, found, lacking), measure(series, run.diverging)
+
+        sampled = sample(density, plan, examine, reporter)
+        (drawn, found, lacking), convergence = sampled.found, sampled.convergence
+        reporter.stage("Checking the fit")
+        observed, predicted = checks.replicate(females, drawn, plan.generator(1))
+
+    intervals, p_values = observed_intervals(females.calved), checks.p_values(observed, predicted)
+    concerns = ranked(
+        convergence.concerns(
+            checks.AFFECTS, sampled.settings["target_accept"], "more years of data"
+        ),
+        checks.concerns(females, found, p_values),
+    )
+    facts = {
+        "seed": plan.seed,
+        "sampler": sampled.settings,
         "plain_average": intervals.mean(),
         "observed_intervals": len(intervals),
         "mothers": females.calved.any(axis=1).sum(),
         "calvings": females.calved.sum(),
+        "calvings_within_limits": (females.calved & ~females.exact).sum(),
         "recruits": females.recruit.sum(),
         "no_first_birth": lacking,
         "demaster": demaster(females),
         "last_age": females.last_age,
         "simulated": histories.simulated,
-        "p_values": checks,
+        "p_values": p_values,
         "diagnosis": {
-            "converged": mixing.converged,
-            "rhat_max": mixing.rhat,
-            "ess_min": mixing.ess,
-            "divergences": mixing.divergences,
-            "weakly_identified": any(weakness(females, found)),
+            "converged": convergence.converged,
+            "rhat_max": convergence.rhat,
+            "ess_min": convergence.ess,
+            "divergences": convergence.divergences,
+            "weakly_identified": any(checks.weakness(females, found)),
         },
-        "warnings": list(doubts(females, found, mixing, checks)),
-        "data_warnings": histories.warnings,
+        "concerns": [concern._stored() for concern in concerns],
+        "data_concerns": [concern._stored() for concern in histories.concerns],
+        "study": calvings_of(histories),
     }
     counts = {"adults_seen": females.adult, "calves_seen": females.calved & females.adult}
     nodes = {
         "/": xr.Dataset(attrs={"resight_calving_format": FORMAT, "resight": to_json(facts)}),
         "posterior": _posterior(females, found, plan.chains),
-        "sample_stats": xr.Dataset({k: (("chain", "draw"), v) for k, v in run.statistics.items()}),
+        "sample_stats": xr.Dataset(
+            {k: (("chain", "draw"), v) for k, v in sampled.chains.statistics.items()}
+        ),
         "constant_data": xr.Dataset({k: ("year", v.sum(axis=0)[1:]) for k, v in counts.items()}),
         "observed_data": observed,
         "posterior_predictive": predicted,
     }
-    result = CalvingFit(xr.DataTree.from_dict(nodes))
-    if facts["warnings"]:
-        category = ModelWarning if mixing.converged else ConvergenceWarning
-        warnings.warn(str(result.diagnose()), category, stacklevel=2)
-    return result
+    announce(concerns)
+    return CalvingFit(xr.DataTree.from_dict(nodes))
 
 
 def _posterior(females: Females, found: dict[str, Any], chains: int) -> xr.Dataset:
@@ -120,3 +134,23 @@ def _posterior(females: Females, found: dict[str, Any], chains: int) -> xr.Datas
         by_chain = values.reshape(chains, -1, *values.shape[1:]).astype(np.float32)
         posterior[name] = ("chain", "draw", *by), by_chain
     return posterior.assign_coords({by: labels[by] for by in labels if by in posterior.dims})
+
+
+def demaster(females: Females) -> dict[str, Any] | None:
+    """Its mean, interval and warnings; None unless the ages seen begin before any calving."""
+    counted = females.seen & ~np.isnan(females.ages)
+    for lag in range(1, _NURSING + 1):
+        counted[:, lag:] &= ~females.calved[:, :-lag] | females.calved[:, lag:]
+    ages = females.ages[counted].astype(int)
+    seen, with_young = (np.bincount(ages, w) for w in (None, females.calved[counted]))
+    if females.sexed_by_calving or not with_young.any():
+        return None
+    first = with_young.nonzero()[0][0] - 1
+    end = first + np.argmax(np.r_[seen[first:], 0] < 2)
+    if first < 0 or not with_young[first:end].any():
+        return None
+    with warnings.catch_warnings(action="ignore"):
+        found = age_at_first_birth(
+            np.arange(first, end), females=seen[first:end], with_young=with_young[first:end]
+        )
+    return {name: getattr(found, name) for name in ("mean", "lower95", "upper95", "warnings")}

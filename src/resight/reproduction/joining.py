@@ -6,13 +6,15 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import expit, logit
 
+from resight._core.arguments import Floats
+from resight._core.concerns import Concern
 from resight._core.errors import InputError
 from resight.demography.cycle import OLDEST, LifeCycleDraws, mean_interval
 from resight.histories import Histories
 from resight.jollyseber import Fit, ModelSpec
 from resight.jollyseber.results.ages import survival_at
-from resight.reproduction.doubts import WEAK_RATIO
-from resight.reproduction.results import Array, CalvingFit
+from resight.reproduction.checks import AFFECTS, WEAK_RATIO
+from resight.reproduction.results import CalvingFit, calvings_of
 
 _AGES = np.arange(OLDEST + 1)
 _FEWEST = 5  # animals followed at an age, for them and not the prior to shape a Siler curve there
@@ -31,7 +33,7 @@ def life_cycle(fit: Fit, calving: CalvingFit, *, group: str = "all") -> LifeCycl
     fit
         A fit with survival by age: the model ``ages``, or one based on it.
     calving
-        What `calving` returns, usually for the same histories.
+        What `calving` returns for the same study, if perhaps for other years of it.
     group
         Whose abundance a projection starts from: ``all``, or ``total`` with a marked share.
 
@@ -51,41 +53,45 @@ def life_cycle(fit: Fit, calving: CalvingFit, *, group: str = "all") -> LifeCycl
             f"Survival by age and calving are of all animals, so the group {group!r} has no life "
             "cycle. Use the group 'all' or 'total', or fit those animals alone."
         )
-    rates, births, facts = fit.vital_rates(group=group), calving._draws(), calving._facts
+    if calving._is_of(fit.histories) is False:
+        raise InputError(
+            "The fit and the calving fit are of different studies: most of their mothers and "
+            "calvings differ. Fit calving to the data behind the fit, read with the same options."
+        )
+    rates, facts, verdict = fit.vital_rates(group=group), calving._facts, calving.diagnose()
+    chance, first_birth = calving._values("chance"), calving._values("first_birth")
+    if first_birth is not None:
+        first_birth = np.pad(first_birth, [(0, 0), (calving.rates("age")["age"].min(), 0)])
     # The two fits are independent, so any pairing of their draws is a joint draw.
-    rows = np.arange(len(rates.survival)) * len(births.chance) // len(rates.survival)
-    notes = [f"Calving: {text}" for text in facts["warnings"]] + _mismatches(fit.histories, calving)
-    verdict = calving.diagnose()
+    rows = np.arange(len(rates.survival)) * len(chance) // len(rates.survival)
+    concerns = [replace(c, text=f"Calving: {c.text}") for c in verdict.concerns]
     start = calving.summary()["age_at_first_birth"]
     weak = {
         "interval": verdict.weakly_identified,
         "first_birth": start and start["upper95"] > WEAK_RATIO * start["lower95"],
     }
     # A good year leaves fewer females ready for the next, so only its lasting effect is kept.
-    good, bad = (
-        1 / mean_interval(expit(births.logit_chance + sign * births.year_sd[:, None]))
-        for sign in (1, -1)
-    )
+    logits, sd = calving._values("logit_chance"), calving._values("calving_year_sd")[:, None]
+    good, bad = (1 / mean_interval(expit(logits + swing)) for swing in (sd, -sd))
     by_year, (unseen, guessed) = _births_by_year(fit, calving, rates.labels), _evidence(fit)
     return LifeCycleDraws(
         rates=replace(
             rates,
-            converged=rates.converged and verdict.converged,
             simulated=rates.simulated or facts["simulated"],
-            warnings=(*rates.warnings, *notes),
+            concerns=(*rates.concerns, *concerns, *_mismatches(fit.histories, calving)),
         ),
         survival=survival_at(fit, _AGES.tolist(), "F"),
         male_survival=survival_at(fit, _AGES.tolist(), "M"),
-        chance=births.chance[rows],
-        first_birth=None if births.first_birth is None else births.first_birth[rows],
-        last_age=births.last_age,
+        chance=chance[rows],
+        first_birth=None if first_birth is None else first_birth[rows],
+        last_age=facts["last_age"],
         marked_from=_marked_from(fit.histories),
         _births_cv=((good - bad) / (good + bad))[rows],
         _births_by_year=None if by_year is None else by_year[rows],
         _unseen=unseen,
         _guessed=guessed,
         _sources={name: "prior" for name, holds in weak.items() if holds},
-        _no_first_birth=births.lacking,
+        _no_first_birth=facts["no_first_birth"],
     )
 
 
@@ -97,7 +103,7 @@ def require_ages(model: ModelSpec) -> None:
         )
 
 
-def _ages_seen(histories: Histories) -> tuple[Array, Array]:
+def _ages_seen(histories: Histories) -> tuple[Floats, Floats]:
     """Each animal's age when first and last identified; NaN where its birth is unknown."""
     lives, years = histories.biographies, np.floor(histories._years())
     assert lives is not None
@@ -132,29 +138,29 @@ def _marked_from(histories: Histories) -> int:
     return int(np.clip(np.quantile(young, _NOTABLE, method="lower"), 0, OLDEST))
 
 
-def _births_by_year(fit: Fit, calving: CalvingFit, labels: tuple[int | str, ...]) -> Array | None:
+def _births_by_year(fit: Fit, calving: CalvingFit, labels: tuple[int | str, ...]) -> Floats | None:
     years = dict(zip(fit.histories.labels, np.round(fit.histories._years()), strict=True))
     fitted, wanted = calving.rates("year")["year"].to_numpy(), [years[k] for k in labels]
     covered = np.isin(wanted, fitted).all()
     return calving._values("births")[:, np.searchsorted(fitted, wanted)] if covered else None
 
 
-def _mismatches(histories: Histories, calving: CalvingFit) -> list[str]:
+def _mismatches(histories: Histories, calving: CalvingFit) -> list[Concern]:
     """Reasons to think that survival and births are not of the same calves."""
-    lives = histories.biographies
+    facts = calving._facts
+    ours = len(facts["study"]) if "study" in facts else facts["calvings"]
+    if (count := len(calvings_of(histories))) != ours:
+        text = f"The calving fit has {ours:,} calvings, and the data behind survival {count:,}."
+        remedy = "Check that both are of one population, and count calves from one age."
+        return [Concern("other_calvings", "moderate", AFFECTS, text, remedy)]
+    lives, years = histories.biographies, np.floor(histories._years())
     assert lives is not None
-    count, facts = lives.calved.sum(), calving._facts
-    if (count, lives.calved.any(axis=1).sum()) != (facts["calvings"], facts["mothers"]):
-        return [
-            f"The calving fit has {facts['calvings']:,} calvings, and the data behind survival "
-            f"{count:,}. Check that both are of one population, and count calves from one age."
-        ]
-    newborn = int((_ages_seen(histories)[0] == 0).sum())
-    if newborn >= (1 - _NOTABLE) * count:
-        return []
-    return [
+    newborn = int((years[histories.first] <= lives.born_to).sum())
+    text = (
         f"There are {count:,} recorded births, but only {newborn:,} calves were identified in "
-        "their year of birth. If the rest were recorded only because they lived, calves' deaths "
-        "are counted twice and growth is too low. If they died sooner than those identified, it "
-        "is too high. Log a sighting of each calf with its mother."
-    ]
+        "their year of birth: if the rest were recorded only because they lived, calves' deaths "
+        "are counted twice and growth is too low, and if they died sooner, it is too high."
+    )
+    remedy = "Log a sighting of each calf with its mother."
+    unseen = Concern("calves_not_followed", "moderate", AFFECTS, text, remedy)
+    return [unseen] * (newborn < (1 - _NOTABLE) * count)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -11,61 +11,45 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
-from numpy.typing import NDArray
 
+from resight._core.concerns import (
+    NOT_CONVERGED,
+    Concern,
+    Judged,
+    from_sentences,
+    ranked,
+    sentences,
+    summarised,
+)
 from resight._core.errors import InputError
 from resight._core.files import PathLike
+from resight._core.formats import banners, interval
 from resight._core.intervals import estimate, summarise
+from resight.histories import Histories
 from resight.jollyseber.checks.diagnosis import Diagnosis, bulleted
 from resight.jollyseber.results.storage import write_tree
 
-type Array = NDArray[np.float64]
-
-FORMAT, FILE_NAME = 1, "calving.nc"
+FORMAT, FILE_NAME = 2, "calving.nc"  # 2 added concerns, and the calvings that tie it to its study
 TABLES = {"wait": "chance", "year": "births", "age": "first_birth"}
 _NODES = {"posterior", "constant_data", "observed_data", "posterior_predictive"}
+_KEPT_BACK = ("diagnosis", "study", "data_concerns")
 _ESTIMATES = (
     *("interval", "age_at_first_birth", "never_calving", "calving_year_sd"),
     *("survival", "detection_with_calf", "detection_without"),
 )
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
-class CalvingDraws:
-    """Joint draws for a projection matrix: row d of every array is the same draw.
-
-    Each chance is that of a birth, of either sex, to a female who is alive in that year.
-
-    Attributes
-    ----------
-    chance
-        Draws x waits, averaged over years. Column 0 is the year after a birth, and the last column
-        holds for all longer waits.
-    interval
-        The mean interval that follows from ``chance``. Where females stop calving it is long, and
-        one birth in that many years is too few for the young: fill a matrix from ``chance``.
-    first_birth
-        Draws x ages from 0, averaged over years, for a female that has not calved. Beyond the last
-        column it is 0. None if the data cannot give it; ``lacking`` then says why, and what to do.
-    year_sd, logit_chance, logit_first_birth
-        To simulate years, add one Normal(0, ``year_sd``) effect a year to both of these logits.
-        They are those of the median year, and not the logits of the averages.
-    last_age
-        No female calves when older than this. None if she calves for life.
-    """
-
-    chance: Array
-    interval: Array
-    first_birth: Array | None
-    lacking: str | None
-    year_sd: Array
-    logit_chance: Array
-    logit_first_birth: Array | None
-    last_age: int | None
+def calvings_of(histories: Histories) -> list[tuple[str, int]]:
+    """Each calving's mother and year, or its earliest year. They tell one study from another."""
+    if (lives := histories.biographies) is None:
+        return []
+    rows, occasions = np.nonzero(lives.calved)
+    found = [*zip(rows, histories._years()[occasions], strict=True), *lives.vague_calvings[:, :2]]
+    return [(histories.ids[int(row)], int(year)) for row, year in found]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class CalvingFit:
+class CalvingFit(Judged):
     """A fitted calving model. Get one from `calving` or `CalvingFit.load`.
 
     Attributes
@@ -85,30 +69,40 @@ class CalvingFit:
         posterior = self.idata["posterior"].dataset
         return np.concatenate(posterior[name].values, dtype=float) if name in posterior else None
 
-    def _draws(self) -> CalvingDraws:
-        """What a life cycle takes from this fit."""
+    def _stored_concerns(self, prefix: str) -> tuple[Concern, ...]:
+        if (stored := self._facts.get(f"{prefix}concerns")) is not None:
+            return tuple(map(Concern._restored, stored))
+        subjects = ("data",) if prefix else ("calving", "projection")
+        found = list(from_sentences(self._facts[f"{prefix}warnings"], *subjects))  # format 1
+        if not (prefix or self._facts["diagnosis"]["converged"]):  # which it said first
+            found[0] = replace(found[0], code=NOT_CONVERGED, severity="serious")
+        return tuple(replace(c, code=c.code.replace("stated", f"{prefix}calving")) for c in found)
 
-        def from_age_0(name: str, before: float) -> Array | None:
-            if (values := self._values(name)) is None:
-                return None
-            youngest = int(self.idata["posterior"].dataset["age"][0])
-            return np.pad(values, [(0, 0), (youngest, 0)], constant_values=before)
+    @property
+    def concerns(self) -> tuple[Concern, ...]:
+        """What is to be said against the fit and its data, the worst first."""
+        return ranked(self._stored_concerns(""), self._stored_concerns("data_"))
 
-        return CalvingDraws(
-            chance=self._values("chance"),
-            interval=self._values("interval"),
-            first_birth=from_age_0("first_birth", 0),
-            lacking=self._facts["no_first_birth"],
-            year_sd=self._values("calving_year_sd"),
-            logit_chance=self._values("logit_chance"),
-            logit_first_birth=from_age_0("logit_first_birth", -np.inf),
-            last_age=self._facts["last_age"],
-        )
+    def _is_of(self, histories: Histories) -> bool | None:
+        """Whether these are of the study that was fitted, if perhaps of other years of it.
+
+        Files of format 1 cannot tell.
+        """
+        if "study" not in self._facts:
+            return None
+        ours: set[Any] = set(map(tuple, self._facts["study"]))
+        theirs: set[Any] = set(calvings_of(histories))
+        years = {year for _, year in ours} & {year for _, year in theirs}
+        if years:
+            ours, theirs = ({each for each in side if each[1] in years} for side in (ours, theirs))
+        else:  # only the IDs can tell
+            ours, theirs = {mother for mother, _ in ours}, set(histories.ids)
+        return 2 * len(ours & theirs) > min(len(ours), len(theirs))
 
     def diagnose(self) -> Diagnosis:
         """Whether the fit can be trusted. ``weakly_identified`` is about the mean interval."""
-        stored = self._facts["diagnosis"] | {"warnings": tuple(self._facts["warnings"])}
-        return Diagnosis(**stored, augmentation_reached=False)
+        flags = self._facts["diagnosis"] | {"augmentation_reached": False}
+        return Diagnosis(**flags, concerns=self._stored_concerns(""))
 
     def rates(self, by: str = "wait") -> pd.DataFrame:
         """The chance of a birth, with its 95% and 75% highest-density intervals.
@@ -138,7 +132,10 @@ class CalvingFit:
         for by, name in TABLES.items():
             known = name in self.idata["posterior"]
             found[f"by_{by}"] = self.rates(by).to_dict("records") if known else None
-        return found | facts.pop("diagnosis") | facts
+        said = summarised(self.concerns)
+        said |= {f"{p}warnings": list(sentences(self._stored_concerns(p))) for p in ("", "data_")}
+        plain = {key: value for key, value in facts.items() if key not in _KEPT_BACK}
+        return found | facts["diagnosis"] | plain | said
 
     def save(self, path: PathLike) -> None:
         """Write the fit as one netCDF file. A failure leaves any earlier file whole."""
@@ -153,12 +150,12 @@ class CalvingFit:
             with xr.open_datatree(file, engine="h5netcdf") as lazy:
                 fit = cls(lazy.load())
             found = fit.idata.attrs.get("resight_calving_format")
-            complete = found == FORMAT and fit._facts and set(fit.idata.children) >= _NODES
+            complete = found and fit._facts and set(fit.idata.children) >= _NODES
         except (OSError, ValueError, KeyError, RuntimeError) as error:
             fault = "is damaged, or is not netCDF" if file.exists() else "does not exist"
             raise InputError(f"{file} {fault}. {advice}") from error
-        if found not in (None, FORMAT):
-            raise InputError(f"{file} has format {found}, not {FORMAT}. Upgrade resight.")
+        if found not in (None, *range(1, FORMAT + 1)):
+            raise InputError(f"{file} has format {found}, above {FORMAT}. Upgrade resight.")
         if not complete:
             raise InputError(f"{file} is not a whole calving fit. {advice}")
         return fit
@@ -166,14 +163,14 @@ class CalvingFit:
     def __repr__(self) -> str:
         s = self.summary()
 
-        def shown(found: dict[str, float], form: str = ".2f", unit: str = "") -> str:
-            middle = found.get("median", found.get("mean"))
-            return f"{middle:{form}}{unit} ({found['lower95']:{form}} to {found['upper95']:{form}})"
+        def shown(found: dict[str, Any], form: str = ".2f", unit: str = "") -> str:
+            return interval({"median": found.get("mean")} | found, form).replace(" ", f"{unit} ", 1)
 
-        lines = ["NOT CONVERGED: do not use these numbers."] * (not s["converged"])
+        vague = f" ({n:,} within limits)" if (n := s.get("calvings_within_limits")) else ""
+        lines = banners(converged=s["converged"])
         lines += [
             f"Calving{' (SIMULATED data)' * s['simulated']}: {s['calvings']:,} calvings of "
-            f"{s['mothers']:,} mothers. Medians, with 95% intervals.",
+            f"{s['mothers']:,} mothers{vague}. Medians, with 95% intervals.",
             "",
             f"Mean interval: {shown(s['interval'], unit=' years')}"
             + f", up to the age of {s['last_age']}" * bool(s["last_age"]),
