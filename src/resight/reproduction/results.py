@@ -22,12 +22,11 @@ from resight._core.concerns import (
     summarised,
 )
 from resight._core.errors import InputError
-from resight._core.files import PathLike
+from resight._core.files import PathLike, write_tree
 from resight._core.formats import banners, interval
 from resight._core.intervals import estimate, summarise
 from resight.histories import Histories
 from resight.jollyseber.checks.diagnosis import Diagnosis, bulleted
-from resight.jollyseber.results.storage import write_tree
 
 FORMAT, FILE_NAME = 2, "calving.nc"  # 2 added concerns, and the calvings that tie it to its study
 TABLES = {"wait": "chance", "year": "births", "age": "first_birth"}
