@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from resight._core.concerns import NOT_CONVERGED, ranked, summarised
 from resight._core.errors import InputError
 from resight.cli.common import Json, Seed, finish
 
@@ -52,8 +52,14 @@ def command(
     bayes: Annotated[
         bool, typer.Option(help="Also sample the posterior, for bands and a predictive check.")
     ] = True,
-    draws: Annotated[int, typer.Option(min=10, help="Kept draws in each of four chains.")] = 1000,
+    draws: Annotated[
+        int | None,
+        _named("Draws in each of four chains; by default 1,000, or more if needed.", "N"),
+    ] = None,
     tune: Annotated[int, typer.Option(min=10, help="Discarded draws in each chain.")] = 1000,
+    target_accept: Annotated[
+        float | None, _named("Nearer 1, the sampler takes smaller steps; default 0.95.", "P")
+    ] = None,
     seed: Seed = None,
     as_json: Json = False,
 ) -> None:
@@ -67,6 +73,7 @@ def command(
 
     import resight
     from resight import demography
+    from resight.demography.siler.likelihood import concerns_of
     from resight.demography.siler.posterior import r_prior
 
     data = demography.read_ages(
@@ -88,19 +95,20 @@ def command(
     table = demography.life_table(data, min_age=min_age)
     posterior = None
     if bayes:
-        posterior = demography.sample_siler(
-            data, r=growth, rates=rates, draws=draws, tune=tune, seed=seed, **span
-        )
+        span |= {"draws": draws, "tune": tune, "target_accept": target_accept, "seed": seed}
+        posterior = demography.sample_siler(data, r=growth, rates=rates, **span)
     check = demography.check_growth(rates) if rates else None
 
     results: list[Any] = [part for part in (table, best, posterior) if part is not None]
-    notes = list(dict.fromkeys(note for part in results for note in part.warnings))
+    # Both curves may raise a concern, each with its own figure. The posterior's is kept.
+    latest = {c.code: c for part in results for c in concerns_of(part)}
+    concerns = ranked(latest.values(), (c for c in best.concerns if c.code == NOT_CONVERGED))
     converged = best.converged and (posterior is None or posterior.converged)
-    text = [repr(replace(part, warnings=())) for part in results]
+    text = [repr(part).partition("\nWarning: ")[0] for part in results]
     if check:
         text.append(check.verdict)
-    if notes:
-        text.append("\n".join(f"Warning: {note}" for note in notes))
+    if concerns:
+        text.append("\n".join(f"Warning: {concern}" for concern in concerns))
     summary = {
         "animals": data.animals,
         "deaths": table.deaths.sum(),
@@ -117,7 +125,7 @@ def command(
         "posterior": posterior and _posterior_summary(posterior),
         "vital_rates": check and _rates_summary(check),
         "converged": converged,
-        "warnings": notes,
+        **summarised(concerns),
     }
     finish("\n\n".join(text), summary, as_json=as_json, converged=converged)
 

@@ -18,11 +18,11 @@ from .matrices import stage_matrix as stage_matrix
 from .reading import read_ages as read_ages
 from .siler.best_fit import SilerFit as SilerFit
 from .siler.best_fit import fit_siler as fit_siler
+from .siler.bootstrap import Removals as Removals
 from .siler.bootstrap import SilerBootstrap as SilerBootstrap
 from .siler.bootstrap import bootstrap_siler as bootstrap_siler
-from .siler.borrowed import borrow_siler as borrow_siler
 from .siler.draws import SilerDraws as SilerDraws
 from .siler.formulas import Siler as Siler
-from .siler.population import Removals as Removals
+from .siler.model_life_table import borrow_siler as borrow_siler
 from .siler.posterior import SilerPosterior as SilerPosterior
 from .siler.posterior import sample_siler as sample_siler

@@ -53,8 +53,9 @@ def test_leaving_out_missed_calves_recovers_the_truth():
     truth = printed_curve("female", 0.046)
     deaths = np.round(1e6 * death_shares(truth, 0.046) * np.where(AGES < 2, 0.3, 1))
     ages = Ages(AGES, count=deaths)
-    with pytest.warns(ModelWarning, match="under age 2 is extrapolated"):
+    with pytest.warns(ModelWarning):
         fit = fit_siler(ages, r=0.046, min_age=2)
+    assert [concern.code for concern in fit.concerns] == ["young_ages_extrapolated"]
     assert fit.qx[2:] == pytest.approx(truth.qx(AGES[2:]), rel=0.01)
     assert fit_siler(ages, r=0.046).qx[2:] != pytest.approx(truth.qx(AGES[2:]), rel=0.1)
 
@@ -81,19 +82,20 @@ def test_the_last_age_covers_the_oldest_animal():
 
 
 @pytest.mark.parametrize(
-    ("ages", "message"),
+    ("ages", "code"),
     [
-        (Ages([1, 5, 20]), "3 deaths say little"),
-        (Ages([0, 5, 20], died=[1, 1, 0]), "all whole years"),
-        (Ages([0, 1, 2, 3, 4, 5], count=[3200, 1600, 800, 400, 200, 100], entry=[0] * 6), "edge"),
-        (Ages([0.5, 30.5], count=[5, 50], died=[1, 0]), "reach age 30.5, the oldest observed"),
-        (Ages([0, 1], count=[50, 9]), "only 2 age classes"),
-        (Ages(AGES, count=[20] + [1] * 39), "reach age 40, after the last class"),
+        (Ages([1, 5, 20]), "few_deaths"),
+        (Ages([0, 5, 20], died=[1, 1, 0]), "whole_ages"),
+        (Ages(range(6), count=[3200, 1600, 800, 400, 200, 100], entry=[0] * 6), "siler_at_edge"),
+        (Ages([0.5, 30.5], count=[5, 50], died=[1, 0]), "old_ages_extrapolated"),
+        (Ages([0, 1], count=[50, 9]), "few_age_classes"),
+        (Ages(AGES, count=[20] + [1] * 39), "old_ages_extrapolated"),
     ],
 )
-def test_doubtful_fits_say_why(ages, message):
+def test_doubtful_fits_say_why(ages, code):
     with pytest.warns(ModelWarning):
-        assert message in repr(fit_siler(ages))
+        fit = fit_siler(ages)
+    assert {concern.code: str(concern) for concern in fit.concerns}[code] in repr(fit)
 
 
 @pytest.mark.parametrize(

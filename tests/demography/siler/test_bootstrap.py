@@ -3,9 +3,8 @@ import pytest
 
 from resight import InputError, ModelWarning
 from resight.demography import Ages, Removals, bootstrap_siler, fit_siler
-from resight.demography.siler.bootstrap import _refit_sample
+from resight.demography.siler.bootstrap import _refit_sample, _remove_one
 from resight.demography.siler.likelihood import Sample
-from resight.demography.siler.population import _remove_one
 from tests.demography.published import AGES, death_shares, printed_curve
 
 pytestmark = pytest.mark.filterwarnings("ignore::resight.ModelWarning")
@@ -70,9 +69,8 @@ def test_a_removal_falls_back_on_the_next_younger_animal():
 
 def test_populations_too_small_are_reported():
     with pytest.warns(ModelWarning):
-        text = repr(run(animals=2))
-    assert "20 of 20 replicates had fewer deaths" in text
-    assert "died out" in text
+        concerns = run(animals=2).concerns
+    assert {"few_carcasses", "died_out"} <= {concern.code for concern in concerns}
 
 
 def test_the_recorded_seed_repeats_a_run():

@@ -1,4 +1,4 @@
-"""The Bayesian fit, real data included: in one file, so that each model is compiled once."""
+"""The Bayesian fit, real data included."""
 
 import numpy as np
 import pytest
@@ -15,7 +15,7 @@ from resight.demography import (
     sample_siler,
 )
 from resight.demography.lifetable import _kaplan_meier
-from resight.demography.siler import formulas, sampler
+from resight.demography.siler import formulas
 from resight.demography.siler.likelihood import Sample
 from resight.demography.siler.posterior import pair_by_rank
 from tests.demography.published import AGES, FILES, death_shares, printed_curve, vital_rates
@@ -32,6 +32,10 @@ def females():
 def paired():
     growth = np.exp(np.random.default_rng(1).normal(0.02, 0.01, 1500))
     return sample_siler(FILES["female"], rates=vital_rates(0.93, growth), seed=1)
+
+
+def codes(result):
+    return {concern.code for concern in result.concerns}
 
 
 def prior_curves(draws, span, rng):
@@ -63,7 +67,7 @@ def test_the_bands_hold_the_published_curve(females):
     for name, curve in (("qx", published.qx(AGES)), ("lx", published.lx(AGES))):
         assert ((table[f"{name}_lower95"] <= curve) & (curve <= table[f"{name}_upper95"])).all()
     assert females.converged
-    assert not females.warnings
+    assert females.verdict == "sound"
     assert females.check.p_value > 0.05
     assert (females.check.replicated.sum(axis=1) == 78).all()
 
@@ -75,10 +79,8 @@ def test_many_deaths_recover_the_truth():
     assert found == pytest.approx(truth.qx(AGES), rel=0.02)
 
 
-def test_the_seed_repeats_a_fit_without_compiling_again(females):
-    compiled = sampler._compiled.cache_info().misses
+def test_the_seed_repeats_a_fit(females):
     assert np.array_equal(sample_siler(FILES["female"], seed=1).parameters, females.parameters)
-    assert sampler._compiled.cache_info().misses == compiled
 
 
 def test_the_chains_can_be_saved(females, tmp_path):
@@ -108,9 +110,9 @@ def test_pairing_copes_with_more_draws_on_either_side():
 
 def test_ages_that_contradict_the_growth_rate_warn():
     growth = np.exp(np.random.default_rng(1).normal(0.2, 0.02, 500))
-    with pytest.warns(ModelWarning) as caught:
-        sample_siler(FILES["all"], rates=vital_rates(0.93, growth), seed=1)
-    assert any("The ages move r" in str(warning.message) for warning in caught)
+    with pytest.warns(ModelWarning):
+        posterior = sample_siler(FILES["all"], rates=vital_rates(0.93, growth), seed=1)
+    assert "ages_move_growth" in codes(posterior)
 
 
 def test_a_failed_mark_recapture_fit_fails_the_curve():
@@ -118,12 +120,16 @@ def test_a_failed_mark_recapture_fit_fails_the_curve():
     posterior = sample_siler(FILES["female"], rates=rates, seed=1)
     assert posterior.rhat_max < 1.01
     assert not posterior.converged
-    assert posterior.warnings == ("R-hat is 2.",)
+    assert set(rates.concerns) <= set(posterior.concerns)
+    assert posterior.verdict == "unreliable"
 
 
-def test_short_chains_are_not_converged():
-    with pytest.warns(ConvergenceWarning, match="has not converged"):
-        posterior = sample_siler(FILES["female"], draws=10, tune=100, seed=1)
+@pytest.mark.filterwarnings("ignore::resight.ModelWarning")
+def test_converged_means_what_it_does_for_any_fit():
+    with pytest.warns(ConvergenceWarning):
+        posterior = sample_siler(FILES["female"], draws=50, seed=1)
+    assert posterior.ess_min < 400
+    assert (posterior.converged, posterior.verdict) == (False, "unreliable")
     assert repr(posterior).startswith("NOT CONVERGED")
 
 
@@ -149,12 +155,15 @@ def test_strandcet_fits_poorly_until_the_calves_are_left_out(real_data):
     assert best.log_likelihood == pytest.approx(-1709.911, abs=0.002)
     assert (best.curve.a1, best.curve.a2) == (0, 0)
     assert (best.curve.a3, best.curve.b3) == pytest.approx((0.0951, 0.0543), abs=1e-4)
-    with pytest.warns(ModelWarning, match="fits these ages poorly"):
+    with pytest.warns(ModelWarning):
         posterior = sample_siler(ages, seed=1)
     assert posterior.converged
     assert posterior.check.p_value < 0.001
-    with pytest.warns(ModelWarning, match="extrapolated"):
-        assert sample_siler(ages, min_age=2, seed=1).check.p_value > 0.05
+    assert "siler_misfit" in codes(posterior)
+    with pytest.warns(ModelWarning):
+        older = sample_siler(ages, min_age=2, seed=1)
+    assert "young_ages_extrapolated" in codes(older)
+    assert "siler_misfit" not in codes(older)
 
 
 @pytest.mark.filterwarnings("ignore::resight.ModelWarning")

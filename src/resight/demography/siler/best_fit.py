@@ -6,23 +6,30 @@ import numpy as np
 import pandas as pd
 from scipy import optimize
 
-from resight._core.errors import ConvergenceWarning, ModelWarning
-from resight.demography._numbers import Floats
-from resight.demography._text import announce, describe, landmark_ages
+from resight._core.arguments import Floats
+from resight._core.concerns import NOT_CONVERGED, Concern, announce, ranked
+from resight.demography._text import Result, describe, landmark_ages
 from resight.demography.reading import AgesLike, as_ages
 from resight.demography.siler.formulas import Siler
-from resight.demography.siler.likelihood import Sample, check_r
+from resight.demography.siler.likelihood import (
+    AFFECTS,
+    Sample,
+    caveat,
+    check_r,
+    concerns_of,
+    log_death_shares,
+)
 
 TYPICAL = np.array([0.15, 0.01, 0.01, 0.3, 0.1])
 """A start that suits dolphins, and the scale on which each parameter is searched."""
 
 CEILING = np.array([50.0, 5.0, 5.0, 50.0, 2.0])
 
-_STEP = 1e-6
+_STEP, _NUDGE, _MOST_STEPS = 1e-6, 1e-7, 200
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
-class SilerFit:
+class SilerFit(Result):
     """The Siler curve of greatest likelihood.
 
     Attributes
@@ -36,7 +43,7 @@ class SilerFit:
         The assumed ln(lambda), or None for animals followed alive.
     min_age, last_age
         The age classes fitted.
-    converged, warnings
+    converged, concerns, verdict, warnings
         Whether the search settled, and reasons for doubt.
     """
 
@@ -46,7 +53,7 @@ class SilerFit:
     min_age: int
     last_age: int
     converged: bool
-    warnings: tuple[str, ...]
+    concerns: tuple[Concern, ...]
     _data: str
 
     @property
@@ -100,15 +107,15 @@ def fit_siler(
     best, maximum = _climb(sample, assumed, best)
     converged = maximum - reached < 1e-3
 
-    doubts = sample.doubts(best)
+    found = list(sample.concerns(best))
     if (best >= CEILING * (1 - 1e-6)).any():
-        doubts.append(
-            f"{Siler._fields[np.argmax(best / CEILING)]} is at the edge of the range searched, so "
-            "the data do not fix it. Trust q(x) only at the ages observed."
-        )
-    failures = [] if converged else ["The search for the maximum likelihood did not settle."]
-    announce(doubts, ModelWarning)
-    announce(failures, ConvergenceWarning)
+        name = Siler._fields[np.argmax(best / CEILING)]
+        text = f"{name} is at the edge of the range searched, so the data do not fix it."
+        found.append(caveat("siler_at_edge", text, "Trust q(x) only at the ages observed."))
+    if not converged:
+        text = "The search for the maximum likelihood did not settle."
+        found.append(Concern(NOT_CONVERGED, "serious", AFFECTS, text))
+    announce(found)
     return SilerFit(
         curve=Siler(*best.tolist()),
         log_likelihood=maximum,
@@ -116,7 +123,7 @@ def fit_siler(
         min_age=sample.min_age,
         last_age=sample.last_age,
         converged=converged,
-        warnings=(*sample.ages.warnings, *doubts, *failures),
+        concerns=ranked(concerns_of(sample.ages), found),
         _data=sample.describe(),
     )
 
@@ -157,3 +164,52 @@ def _climb(sample: Sample, r: float, start: Floats) -> tuple[Floats, float]:
         if best[k] < 1e-7 and sample.log_likelihood(without, r) > maximum - 1e-7:
             best = without
     return best, maximum
+
+
+def refit(deaths: Floats, r: float, starts: Floats) -> Floats:
+    """The best parameters from any of ``starts``, for each row of deaths at ages 0, 1, ...
+
+    Damped Fisher scoring fits thousands of samples at once, a hundred times faster than `_climb`.
+    """
+    found = [_score(deaths, r, start) for start in starts]
+    best = np.argmax([likelihood for _, likelihood in found], axis=0)
+    return np.array([parameters for parameters, _ in found])[best, np.arange(len(deaths))]
+
+
+def _score(deaths: Floats, r: float, start: Floats) -> tuple[Floats, Floats]:
+    classes = np.arange(deaths.shape[1])
+    scaled = np.tile(start / TYPICAL, (len(deaths), 1))
+    log_shares = log_death_shares(scaled * TYPICAL, r, classes)
+    damping = np.full(len(deaths), 0.1)
+    rows = np.arange(len(deaths))
+    for _ in range(_MOST_STEPS):
+        step = _step(scaled[rows], log_shares[rows], deaths[rows], r, damping[rows])
+        # Shrinking at most tenfold a step keeps a term from vanishing before its shape is found.
+        trial = np.clip(
+            scaled[rows] + step, scaled[rows] * [0.1, 0, 0.1, 0.1, 0.1], CEILING / TYPICAL
+        )
+        trial_shares = log_death_shares(trial * TYPICAL, r, classes)
+        gain = (deaths[rows] * (trial_shares - log_shares[rows])).sum(axis=1)
+        better = gain > 0
+        scaled[rows[better]], log_shares[rows[better]] = trial[better], trial_shares[better]
+        settled = np.where(better, (gain < 1e-6) & (damping[rows] < 0.1), damping[rows] > 1e6)
+        damping[rows] = np.maximum(damping[rows] * np.where(better, 0.3, 4), 1e-8)
+        rows = rows[~settled]
+        if not rows.size:
+            break
+    return scaled * TYPICAL, (deaths * log_shares).sum(axis=1)
+
+
+def _step(scaled: Floats, log_shares: Floats, deaths: Floats, r: float, damping: Floats) -> Floats:
+    """The Levenberg-Marquardt step, holding still the parameters that press against a bound."""
+    nudges = _NUDGE * np.maximum(scaled, 1e-3)[:, :, None]
+    nudged = (scaled[:, None, :] + nudges * np.eye(5)) * TYPICAL
+    classes = np.arange(deaths.shape[1])
+    slopes = (log_death_shares(nudged, r, classes) - log_shares[:, None, :]) / nudges
+    score = (slopes * deaths[:, None, :]).sum(axis=2)
+    held = np.where(score < 0, scaled < 1e-9, scaled >= CEILING / TYPICAL)
+    slopes[held], score[held] = 0, 0
+    expected = deaths.sum(axis=1, keepdims=True) * np.exp(log_shares)
+    information = (slopes * expected[:, None, :]) @ slopes.transpose(0, 2, 1)
+    ridge = damping[:, None] * np.diagonal(information, axis1=1, axis2=2) + 1e-9
+    return np.linalg.solve(information + ridge[:, :, None] * np.eye(5), score[:, :, None])[:, :, 0]

@@ -1,27 +1,72 @@
-"""The individual-based bootstrap of Stolen & Barlow (2003)."""
+"""The individual-based bootstrap of Stolen & Barlow (2003), with or without live captures."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike, NDArray
 
-from resight._core.errors import InputError, ModelWarning
-from resight.demography._numbers import Floats, chosen_seed, frozen, number, whole, whole_numbers
-from resight.demography._text import announce, describe, landmark_ages
+from resight._core.arguments import Floats, frozen, number, whole, whole_numbers, within
+from resight._core.concerns import Concern, announce, ranked
+from resight._core.errors import InputError
+from resight._core.seeds import resolve_seed
+from resight.demography._text import Result, describe, landmark_ages
 from resight.demography.ages import OLDEST_POSSIBLE
-from resight.demography.births import FIRST_BIRTH, solve_birth_probability
-from resight.demography.siler import formulas, population
-from resight.demography.siler.best_fit import TYPICAL
-from resight.demography.siler.likelihood import check_r
-from resight.demography.siler.population import SEXES, Counts, Removals
-from resight.demography.siler.scoring import refit
+from resight.demography.births import (
+    FEMALE_SHARE,
+    FIRST_BIRTH,
+    calving_schedule,
+    solve_birth_probability,
+)
+from resight.demography.siler import formulas
+from resight.demography.siler.best_fit import TYPICAL, refit
+from resight.demography.siler.likelihood import AFFECTS, check_r
 
+type Counts = NDArray[np.int64]
+
+SEXES = ("female", "male")
 _STEEP_START = np.array([0.4, 0.03, 0.001, 1.5, 0.2])
 
 
+@dataclass(frozen=True, eq=False, init=False)
+class Removals:
+    """Live captures, which leave the population without ever being found dead.
+
+    Parameters
+    ----------
+    start
+        The first year of the simulation, which is that of the first counts.
+    females, males
+        The number taken in that year and in each one after it.
+    ages
+        The known ages at capture. Each animal's age is drawn from these.
+    """
+
+    start: int
+    females: Counts
+    males: Counts
+    ages: Counts
+
+    def __init__(
+        self, *, start: int, females: ArrayLike, males: ArrayLike, ages: ArrayLike
+    ) -> None:
+        taken = [whole_numbers("Each number removed", row, 0, 1e5) for row in (females, males)]
+        if taken[0].ndim != 1 or taken[0].shape != taken[1].shape:
+            raise InputError("females and males must each list one number for every year.")
+        years = np.floor(within("Each age at capture", ages, 0, 250)).ravel()
+        if np.sum(taken) and not years.size:
+            raise InputError("Animals are removed, so give at least one age at capture.")
+        vars(self).update(
+            start=whole("start", start, 0),
+            females=taken[0],
+            males=taken[1],
+            ages=whole_numbers("Each age at capture", years, 0),
+        )
+
+
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
-class SilerBootstrap:
+class SilerBootstrap(Result):
     """Siler curves refitted to the carcasses of simulated populations.
 
     Attributes
@@ -33,7 +78,7 @@ class SilerBootstrap:
         is NaN if the population died out.
     r, birth_probability, last_age, removals, seed
         The settings used.
-    warnings
+    concerns, verdict, warnings
         Where the simulation could not do as asked.
     """
 
@@ -45,7 +90,7 @@ class SilerBootstrap:
     last_age: int
     removals: Removals | None
     seed: int
-    warnings: tuple[str, ...]
+    concerns: tuple[Concern, ...]
 
     @property
     def qx(self) -> Floats:
@@ -141,9 +186,9 @@ def bootstrap_siler(
     qx = formulas.mortality(curves, np.arange(last_age + 1))
     if birth_probability is None:
         birth_probability = _birth_probability(qx[0], r, first_birth)
-    seed = chosen_seed(seed)
+    seed = resolve_seed(seed)
     rng = np.random.default_rng(seed)
-    run = population.simulate(
+    run = _simulate(
         qx,
         r=r,
         animals=animals,
@@ -156,8 +201,8 @@ def bootstrap_siler(
         rng=rng,
     )
     refitted = [_refit_sample(run.deaths[:, k], wanted[k], curves[k], r, rng) for k in range(2)]
-    notes = _shortfalls(run, wanted)
-    announce(notes, ModelWarning)
+    concerns = _shortfalls(run, wanted)
+    announce(concerns)
     return SilerBootstrap(
         parameters=frozen(np.stack(refitted, axis=1)),
         deaths=frozen(run.deaths.sum(axis=(1, 2))),
@@ -169,8 +214,17 @@ def bootstrap_siler(
         last_age=last_age,
         removals=removals,
         seed=seed,
-        warnings=tuple(notes),
+        concerns=concerns,
     )
+
+
+@dataclass(frozen=True, eq=False)
+class _Simulated:
+    """Recorded deaths as replicates x sexes x ages; by replicate, the rest."""
+
+    deaths: Counts
+    final: Counts
+    not_removed: Counts
 
 
 def _birth_probability(qx: Floats, r: float, first_birth: int) -> float:
@@ -193,17 +247,78 @@ def _refit_sample(
     return np.where(aged.any(axis=1)[:, None], fitted, np.nan)
 
 
-def _shortfalls(run: population.Simulated, wanted: Counts) -> list[str]:
+def _shortfalls(run: _Simulated, wanted: Counts) -> tuple[Concern, ...]:
+    short, skipped = (run.deaths.sum(axis=2) < wanted).any(axis=1), run.not_removed > 0
     events = {
-        "had fewer deaths than the carcasses to be aged, and used all they had": (
-            run.deaths.sum(axis=2) < wanted
-        ).any(axis=1),
-        "had no animal young enough for some of the removals, which were skipped": run.not_removed
-        > 0,
-        "died out, and have no realised growth": run.final == 0,
+        "few_carcasses": (
+            short,
+            "had fewer deaths than the carcasses to be aged, and used them all",
+        ),
+        "skipped_removals": (skipped, "had no animal young enough for some of the removals"),
+        "died_out": (run.final == 0, "died out, and have no realised growth"),
     }
-    return [
-        f"{np.sum(rows)} of {len(rows)} replicates {event}."
-        for event, rows in events.items()
-        if np.any(rows)
-    ]
+    return ranked(
+        Concern(code, "moderate", AFFECTS, f"{rows.sum()} of {len(rows)} replicates {event}.")
+        for code, (rows, event) in events.items()
+        if rows.any()
+    )
+
+
+def _simulate(
+    qx: Floats,
+    *,
+    r: float,
+    animals: int,
+    birth_probability: float,
+    first_birth: int,
+    burn_in: int,
+    years: int,
+    replicates: int,
+    removals: Removals | None,
+    rng: np.random.Generator,
+) -> _Simulated:
+    """Run from the stable distribution of ``qx``, which is sexes x ages.
+
+    Animals of one age, sex and calving state are alike, so binomial draws on their counts do what
+    following each one would.
+    """
+    ages = np.arange(qx.shape[1])
+    stable = np.exp(-r * ages) * np.cumprod(np.insert(1 - qx[:, :-1], 0, 1, axis=1), axis=1)
+    calved = calving_schedule(birth_probability, ages, first_birth)
+    # States: females without a calf this year, females with one, males.
+    shares = np.array([stable[0] * (1 - calved), stable[0] * calved, stable[1]])
+    alive = rng.multinomial(animals, shares.ravel() / shares.sum(), replicates)
+    alive = alive.reshape(replicates, *shares.shape)
+    dying = np.where(ages == ages[-1], 1, qx[[0, 0, 1]])
+    calving = np.select([ages == first_birth, ages > first_birth], [1, birth_probability])
+
+    deaths = np.zeros_like(alive)
+    not_removed = np.zeros(replicates, dtype=np.int64)
+    for year in range(burn_in + years):
+        dead = rng.binomial(alive, dying)
+        if year >= burn_in:
+            deaths += dead
+        alive -= dead
+        if removals is not None and year < len(removals.females):
+            for states, taken in ((alive[:, :2], removals.females), (alive[:, 2:], removals.males)):
+                for _ in range(taken[year]):
+                    not_removed += _remove_one(states, rng.choice(removals.ages, replicates), rng)
+        alive = np.roll(alive, 1, axis=2)
+        mothers = rng.binomial(alive[:, 0], calving)
+        alive[:, 0] += alive[:, 1] - mothers
+        alive[:, 1] = mothers
+        calves = mothers.sum(axis=1)
+        alive[:, 0, 0] = rng.binomial(calves, FEMALE_SHARE)
+        alive[:, 2, 0] = calves - alive[:, 0, 0]
+    return _Simulated(np.add.reduceat(deaths, [0, 2], axis=1), alive.sum(axis=(1, 2)), not_removed)
+
+
+def _remove_one(states: Counts, wanted: Counts, rng: np.random.Generator) -> NDArray[np.bool_]:
+    """Take an animal of the wanted age or the next younger; return the replicates with none."""
+    present, ages = states.sum(axis=1), np.arange(states.shape[2])
+    oldest = np.where((present > 0) & (ages <= wanted[:, None]), ages, -1).max(axis=1)
+    rows = np.flatnonzero(oldest >= 0)
+    age = oldest[rows]
+    state = rng.integers(present[rows, age]) >= states[rows, 0, age]
+    states[rows, state.astype(int), age] -= 1
+    return oldest < 0

@@ -5,16 +5,18 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from resight._core.arguments import Floats, whole
+from resight._core.concerns import NOT_CONVERGED, Concern, Judged, from_sentences, ranked, sentences
 from resight._core.errors import InputError
 from resight._core.intervals import estimate, summarise
-from resight.demography._numbers import Floats, whole
 from resight.demography._text import describe, landmark_ages, source_of
 from resight.demography.siler import formulas
-from resight.demography.vital_rates import VitalRates
+from resight.demography.siler.likelihood import AFFECTS
+from resight.demography.vital_rates import UNCONVERGED, VitalRates
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
-class SilerDraws:
+class SilerDraws(Judged):
     """Draws of a Siler curve. With ``rates``, row k here belongs with draw k there.
 
     Attributes
@@ -32,8 +34,10 @@ class SilerDraws:
         Whether the shape of the curve comes from another population.
     out_of_range
         The share of draws whose borrowed curve could not be scaled to the draw's survival.
-    converged, warnings
+    converged, concerns, verdict
         The diagnosis of the curve and of ``rates`` together.
+    warnings
+        The concerns as sentences. Any others that are given here become moderate concerns.
     """
 
     parameters: Floats
@@ -44,6 +48,7 @@ class SilerDraws:
     out_of_range: float = 0.0
     converged: bool = True
     warnings: tuple[str, ...] = ()
+    concerns: tuple[Concern, ...] = ()
 
     def __post_init__(self) -> None:
         parameters = formulas.check_parameters(self.parameters)
@@ -56,8 +61,17 @@ class SilerDraws:
                 f"{len(parameters)} Siler draws cannot be paired with {len(self.rates.survival)} "
                 "draws of vital rates. Give the same number of each."
             )
-        object.__setattr__(self, "parameters", parameters)
-        object.__setattr__(self, "last_age", whole("last_age", self.last_age, 1))
+        known = *(self.rates.concerns if self.rates else ()), *self.concerns
+        stated = from_sentences((t for t in self.warnings if t not in sentences(known)), *AFFECTS)
+        failed = any(concern.code == NOT_CONVERGED for concern in known)
+        concerns = ranked(known, stated, [UNCONVERGED] * (not self.converged and not failed))
+        vars(self).update(
+            parameters=parameters,
+            last_age=whole("last_age", self.last_age, 1),
+            converged=bool(self.converged) and not failed,
+            concerns=concerns,
+            warnings=sentences(concerns),
+        )
 
     @property
     def simulated(self) -> bool:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from resight.demography._numbers import Floats, within
+from resight._core.arguments import Floats, within
 
 LAST_AGE = 39
 """The last age class of Stolen & Barlow (2003), and the lowest that a fit may have."""

@@ -1,9 +1,22 @@
 """The Siler curve in PyMC: its priors and its two likelihoods."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import pymc as pm
 import pytensor.tensor as pt
+
+
+def build_model(followed: bool, data: Mapping[str, Any]) -> pm.Model:
+    """The model of carcasses, or of animals followed alive."""
+    with pm.Model() as model:
+        span, pivot, rows = (pm.Data(name, data[name]) for name in ("span", "pivot", "rows"))
+        curve, r = add_curve(span, pivot, "curve"), None
+        if not followed:
+            r_mean, r_sd = (pm.Data(name, data[name]) for name in ("r_mean", "r_sd"))
+            r = pm.Deterministic("r", r_mean + r_sd * pm.Normal("r_z"))
+        pm.Potential("likelihood", log_likelihood(curve, rows, span, r))
+    return model
 
 
 def add_curve(span: Any, pivot: Any, name: str, dims: Any = None) -> tuple[Any, ...]:

@@ -1,15 +1,19 @@
 """The two likelihoods of a Siler curve, and the data as they need them."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from resight._core.arguments import Floats, number, whole
+from resight._core.concerns import Concern, from_sentences
 from resight._core.errors import InputError
-from resight.demography._numbers import Floats, number, whole
 from resight.demography.ages import OLDEST_POSSIBLE, Ages, at_risk, deaths_by_age, from_age
 from resight.demography.siler import formulas
 
+AFFECTS = "survival", "projection"
 LARGEST_R = 0.3
 FEW_DEATHS = 30
 MOST_OUTLIVING = 0.1
@@ -109,32 +113,46 @@ class Sample:
         """The first age class that the data say anything about."""
         return max(self.min_age, int(self.ages.entry.min()))
 
-    def doubts(self, parameters: ArrayLike) -> list[str]:
+    def concerns(self, parameters: ArrayLike) -> Iterator[Concern]:
         """Reasons not to take a fitted curve, or draws of it, at face value."""
-        ages, notes = self.ages, []
+        ages = self.ages
         if ages.deaths < FEW_DEATHS:
-            notes.append(f"{ages.deaths} deaths say little about a curve with five parameters.")
+            text = f"{ages.deaths} deaths say little about a curve with five parameters."
+            yield caveat("few_deaths", text)
         elif not ages.followed and (filled := np.count_nonzero(self.deaths)) <= 5:
-            notes.append(f"Deaths in only {filled} age classes cannot fix five parameters.")
+            text = f"Deaths in only {filled} age classes cannot fix five parameters."
+            yield caveat("few_age_classes", text)
         if self.youngest:
-            notes.append(
+            yield caveat(
+                "young_ages_extrapolated",
                 f"Mortality under age {self.youngest} is extrapolated, and so is all survivorship "
-                "counted from birth. Use q(x) and life expectancy from that age on."
+                "counted from birth.",
+                "Use q(x) and life expectancy from that age on.",
             )
         if ages.followed and not (ages.age % 1).any():
-            notes.append(
-                "Animals followed alive need exact ages, but these are all whole years. If they "
-                "were rounded down, mortality is overstated, most of all in the first year."
+            yield caveat(
+                "whole_ages",
+                "These ages are all whole years, and if they were rounded down, mortality is "
+                "overstated, most of all in the first year.",
+                "Give exact ages for animals followed alive.",
             )
         end = ages.oldest if ages.followed else self.last_age + 1
         met = np.diff(formulas.cumulative_hazard(parameters, [self.youngest, end]))
         if (outliving := np.median(np.exp(-met))) > MOST_OUTLIVING:
-            notes.append(
-                f"By this curve {outliving:.0%} of animals reach age {end:.3g}, "
-                + (
-                    "the oldest observed. Later mortality and life expectancy are extrapolated."
-                    if ages.followed
-                    else "after the last class, so the carcasses do not fix it. Raise the last age."
+            text = f"By this curve {outliving:.0%} of animals reach age {end:.3g}, "
+            if ages.followed:
+                text += (
+                    "the oldest observed, so later mortality and life expectancy are extrapolated."
                 )
-            )
-        return notes
+                yield caveat("old_ages_extrapolated", text)
+            else:
+                text += "after the last class, so the carcasses do not fix it."
+                yield caveat("old_ages_extrapolated", text, "Raise `--last-age`.")
+
+
+def caveat(code: str, text: str, remedy: str = "") -> Concern:
+    return Concern(code, "moderate", AFFECTS, text, remedy)
+
+
+def concerns_of(part: Any) -> tuple[Concern, ...]:
+    return getattr(part, "concerns", None) or from_sentences(part.warnings, "data")

@@ -2,27 +2,40 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from importlib.metadata import version
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from resight._core.errors import ConvergenceWarning, InputError, ModelWarning
+from resight import inference
+from resight._core.arguments import Floats, frozen, whole
+from resight._core.concerns import Concern, announce
+from resight._core.errors import InputError
 from resight._core.intervals import estimate, summarise
-from resight.demography._numbers import Floats, chosen_seed, frozen, require_rates, whole
-from resight.demography._text import announce, describe
+from resight.demography._text import describe
 from resight.demography.reading import AgesLike, as_ages
 from resight.demography.siler.draws import SilerDraws
-from resight.demography.siler.formulas import Siler
-from resight.demography.siler.likelihood import LARGEST_R, Sample, check_r
-from resight.demography.vital_rates import VitalRates
+from resight.demography.siler.formulas import Siler, mortality
+from resight.demography.siler.likelihood import (
+    AFFECTS,
+    LARGEST_R,
+    Sample,
+    caveat,
+    check_r,
+    concerns_of,
+)
+from resight.demography.vital_rates import VitalRates, require_rates
 
 if TYPE_CHECKING:
     import xarray as xr
     from numpy.typing import NDArray
 
-_POOR_FIT = 0.05
+_POOR_FIT, _BAD_FIT = 0.05, 0.01
+# Statistics that the chains also hold by nutpie's names.
+_ALSO_CALLED = {"lp": "logp", "tree_depth": "depth", "acceptance_rate": "mean_tree_accept"}
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
@@ -110,13 +123,12 @@ def sample_siler(
     rates: VitalRates | None = None,
     min_age: int = 0,
     last_age: int | None = None,
-    draws: int = 1000,
+    draws: int | None = None,
     tune: int = 1000,
+    target_accept: float | None = None,
     seed: int | None = None,
 ) -> SilerPosterior:
-    """Draw Siler curves from their posterior with PyMC, diagnose the chains and check the fit.
-
-    The first call in a process compiles the model; later calls reuse it, whatever their data.
+    """Draw Siler curves from their posterior, diagnose the chains and check the fit.
 
     Parameters
     ----------
@@ -125,8 +137,8 @@ def sample_siler(
     rates
         Draws of vital rates, in place of ``r``. A normal fitted to their ln(lambda) becomes the
         prior of r, and the result has one curve for each of their draws, paired by the rank of r.
-    draws, tune
-        Kept and discarded draws in each of four chains.
+    draws, tune, target_accept
+        Settings of each of four chains, as for `resight.fit`.
     seed
         The same seed gives the same result.
     """
@@ -135,41 +147,84 @@ def sample_siler(
     with_growth = r is not None or rates is not None
     sample = Sample.of(as_ages(ages), min_age=min_age, last_age=last_age, with_growth=with_growth)
     r_mean, r_sd = (check_r(0.0 if r is None else r), 0.0) if rates is None else r_prior(rates)
-    draws, tune = whole("draws", draws, 10), whole("tune", tune, 10)
-    seed = chosen_seed(seed)
-    rng = np.random.default_rng(seed)
+    stored = sample.last_age + 7
+    plan = inference.sampler_settings(
+        seed, 4, draws, None, target_accept, None, values_per_draw=stored
+    )
+    plan = replace(plan, tune=whole("tune", tune, 10, 10**6))
+    sampled = _sampled(sample, r_mean, r_sd, plan)
+    found, convergence = sampled.found, sampled.convergence
+    parameters = np.column_stack([found[name] for name in Siler._fields])
+    r_draws = found.get("r", np.full(len(parameters), r_mean))
 
-    from resight.demography.siler import sampler  # PyMC takes seconds to import.
-
-    idata = sampler.run(sample, r_mean, r_sd, draws=draws, tune=tune, seed=int(rng.integers(2**31)))
-    chains = idata["posterior"]
-    parameters = np.column_stack([chains[name].to_numpy().ravel() for name in Siler._fields])
-    r_draws = chains["r"].to_numpy().ravel() if r_sd else np.full(len(parameters), r_mean)
-
-    rhat, ess, divergences = sampler.diagnose(idata, sample)
-    converged, failures = _verdict(rhat, ess, divergences / len(parameters))
-    check = _check(sample, parameters, r_draws, rng)
-    doubts = sample.doubts(parameters) + _conflicts(check, r_draws, r_mean, r_sd)
-    announce(failures, ConvergenceWarning)
-    announce(doubts, ModelWarning)
-
+    check = _check(sample, parameters, r_draws, plan.generator(1))
+    concerns = (
+        *convergence.concerns(AFFECTS, sampled.settings["target_accept"], "more ages"),
+        *sample.concerns(parameters),
+        *_conflicts(check, r_draws, r_mean, r_sd),
+    )
+    announce(concerns)
     rows = slice(None) if rates is None else pair_by_rank(r_draws, rates.growth)
     return SilerPosterior(
         parameters=parameters[rows],
         last_age=sample.last_age,
         rates=rates,
-        converged=converged and (rates is None or rates.converged),
-        warnings=(*(rates.warnings if rates else ()), *sample.ages.warnings, *failures, *doubts),
+        concerns=(*concerns_of(sample.ages), *concerns),
         r=None if sample.ages.followed else frozen(r_draws[rows]),
         min_age=sample.youngest,
         check=check,
-        rhat_max=rhat,
-        ess_min=ess,
-        divergences=divergences,
-        idata=idata,
-        seed=seed,
+        rhat_max=convergence.rhat,
+        ess_min=convergence.ess,
+        divergences=convergence.divergences,
+        idata=_for_arviz(found, sampled.chains),
+        seed=plan.seed,
         _data=sample.describe(),
     )
+
+
+def _sampled(
+    sample: Sample, r_mean: float, r_sd: float, plan: inference.SamplerSettings
+) -> inference.Sampled[dict[str, Floats]]:
+    """Draws of the five parameters, of q(x), and of r if it is uncertain."""
+    ages = sample.ages
+    pivot = np.quantile(ages.age, 0.85, weights=ages.count * ages.died, method="inverted_cdf")
+    given = {"span": sample.last_age + 1, "pivot": pivot, "r_mean": r_mean, "r_sd": r_sd}
+    data = {name: np.array(value, float) for name, value in (given | {"rows": sample.rows}).items()}
+
+    def build() -> Any:
+        from resight.demography.siler.graph import build_model  # PyMC takes seconds to import
+
+        return build_model(ages.followed, data)
+
+    def examine(chains: inference.Chains, _: Any) -> tuple[Any, inference.Convergence]:
+        values = density.expand(chains.flat)
+        curve = values["curve"].astype(float)
+        found = dict(zip(Siler._fields, curve.T, strict=True))
+        found |= {"r": values["r"].astype(float)} if r_sd else {}
+        qx = mortality(curve, np.arange(sample.last_age + 1))
+        observed = range(sample.youngest, int(ages.oldest) + 1)
+        watched = found | {f"mortality at age {age}": qx[:, age] for age in observed}
+        return found | {"qx": qx}, inference.measure(watched, chains.diverging)
+
+    density = inference.density_for(f"siler, followed: {ages.followed}", build, {}, data)
+    return inference.sample(density, plan, examine)
+
+
+def _for_arviz(found: dict[str, Floats], chains: inference.Chains) -> xr.DataTree:
+    import xarray as xr
+
+    shape, dims = chains.points.shape[:2], ("chain", "draw", "age")
+    coords = dict(zip(dims, map(np.arange, (*shape, found["qx"].shape[1])), strict=True))
+    posterior = xr.Dataset(
+        {name: (dims[: v.ndim + 1], v.reshape(shape + v.shape[1:])) for name, v in found.items()},
+        coords,
+        {f"{library}_version": version(library) for library in ("pymc", "nutpie")},
+    )
+    statistics = chains.statistics | {b: chains.statistics[a] for a, b in _ALSO_CALLED.items()}
+    stats = xr.Dataset(
+        {name: (dims[:2], v) for name, v in statistics.items()}, posterior["a1"].coords
+    )
+    return xr.DataTree.from_dict({"posterior": posterior, "sample_stats": stats})
 
 
 def r_prior(rates: VitalRates) -> tuple[float, float]:
@@ -190,21 +245,6 @@ def pair_by_rank(own: Floats, other: Floats) -> NDArray[np.int64]:
     return np.argsort(own, kind="stable")[((ranks + 0.5) * len(own) / len(other)).astype(int)]
 
 
-def _verdict(rhat: float, ess: float, diverging: float) -> tuple[bool, list[str]]:
-    """Whether the chains can be used, and what is amiss with them."""
-    converged = rhat <= 1.05 and ess >= 100 and diverging <= 0.02
-    found = []
-    if not rhat <= 1.01:
-        found.append(f"R-hat is {rhat:.3f} (wanted: at most 1.01)")
-    if not ess >= 400:
-        found.append(f"the effective size is {ess:.0f} (wanted: at least 400)")
-    if diverging > 0.002:
-        found.append(f"{diverging:.1%} of draws diverged")
-    state = "mixes slowly" if converged else "has not converged"
-    note = f"The Siler fit {state}: {'; '.join(found)}. Raise draws and tune."
-    return converged, [note] if found else []
-
-
 def _check(sample: Sample, parameters: Floats, r: Floats, rng: np.random.Generator) -> AgesCheck:
     expected, deaths = sample.expected_deaths(parameters, r), sample.ages.deaths
     if sample.ages.followed:
@@ -223,22 +263,24 @@ def _check(sample: Sample, parameters: Floats, r: Floats, rng: np.random.Generat
     )
 
 
-def _conflicts(check: AgesCheck, r: Floats, r_mean: float, r_sd: float) -> list[str]:
+def _conflicts(check: AgesCheck, r: Floats, r_mean: float, r_sd: float) -> Iterator[Concern]:
     """Where the ages disagree with the curve, or with the growth rate given."""
-    notes = []
     if check.p_value < _POOR_FIT:
-        excess = np.sqrt(check.observed) - np.sqrt(check.replicated.mean(axis=0))
-        worst = np.argmax(np.abs(excess))
-        notes.append(
+        expected = check.replicated.mean(axis=0)
+        worst = np.argmax(np.abs(np.sqrt(check.observed) - np.sqrt(expected)))
+        yield Concern(
+            "siler_misfit",
+            "serious" if check.p_value < _BAD_FIT else "moderate",
+            AFFECTS,
             f"The Siler curve fits these ages poorly (predictive p = {check.p_value:.3f}), so its "
-            f"bands are too narrow. Age {check.age[worst]} has {check.observed[worst]} deaths "
-            f"where it expects {check.replicated[:, worst].mean():.0f}. If young animals are "
-            "missed, set a minimum age."
+            f"bands are too narrow: age {check.age[worst]} has {check.observed[worst]} deaths "
+            f"where it expects {expected[worst]:.0f}.",
+            "If young animals are missed, set `--min-age`.",
         )
     if r_sd and abs(r.mean() - r_mean) > r_sd / 2:
-        notes.append(
-            f"The ages move r from {r_mean:.4f} to {r.mean():.4f}, more than half its SD of "
-            f"{r_sd:.4f}. They should say almost nothing about it, so the carcasses and the "
-            "vital rates may not describe the same stable population."
+        yield caveat(
+            "ages_move_growth",
+            f"The ages should say almost nothing about r, yet move it from {r_mean:.4f} to "
+            f"{r.mean():.4f}, over half its SD of {r_sd:.4f}.",
+            "Check that the carcasses and the vital rates describe the same stable population.",
         )
-    return notes

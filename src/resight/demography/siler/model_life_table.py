@@ -1,19 +1,27 @@
-"""A mortality curve for a population without ages at death, scaled from another population's."""
-
-import warnings
+"""A model life table: another population's mortality curve, scaled to a fit's survival."""
 
 import numpy as np
 
-from resight._core.errors import InputError, ModelWarning
-from resight.demography._numbers import Floats, bisect, require_rates, whole
+from resight._core.arguments import Floats, whole
+from resight._core.concerns import Concern, announce
+from resight._core.errors import InputError
+from resight.demography._numbers import bisect
 from resight.demography.siler import formulas
 from resight.demography.siler.draws import SilerDraws
-from resight.demography.vital_rates import VitalRates
+from resight.demography.siler.likelihood import AFFECTS, caveat
+from resight.demography.vital_rates import VitalRates, require_rates
 
 INDIAN_RIVER_FEMALES = formulas.Siler(0.19349, 0.0, 0.00643, 0.32336, 0.13110)
 """The maximum-likelihood curve at r = 0 for the females of Stolen & Barlow (2003)."""
 
 _LOG_POWERS = np.log([1e-3, 1e2])
+_BORROWED = Concern(
+    "model_life_table",
+    "note",
+    AFFECTS,
+    "The shape of the mortality curve is borrowed from another population; only its level comes "
+    "from these data, and the intervals leave out any doubt about the shape.",
+)
 
 
 def marked_survival(yearly_hazard: Floats, growth: Floats, marked_from: int) -> Floats:
@@ -78,16 +86,14 @@ def borrow_siler(
 
     parameters = np.tile(curve, (len(wanted), 1))
     parameters[:, :3] *= np.exp(log_power)[:, None]
-    notes = [
-        "The shape of the mortality curve is borrowed from another population; only its level "
-        "comes from these data, and the intervals leave out any doubt about the shape."
-    ]
+    concerns = [_BORROWED]
     if out_of_range:
-        notes.append(
+        text = (
             f"In {out_of_range:.1%} of draws no scaling of the borrowed curve gives the draw's "
             "survival at its growth rate; they take the nearest one that is possible."
         )
-        warnings.warn(notes[-1], ModelWarning, stacklevel=2)
+        concerns.append(caveat("curve_out_of_range", text))
+    announce(concerns)
     return SilerDraws(
         parameters=parameters,
         last_age=last_age,
@@ -95,6 +101,5 @@ def borrow_siler(
         rates=rates,
         borrowed=True,
         out_of_range=out_of_range,
-        converged=rates.converged,
-        warnings=(*rates.warnings, *notes),
+        concerns=tuple(concerns),
     )

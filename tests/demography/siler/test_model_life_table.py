@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 from resight import InputError, ModelWarning
 from resight.demography import borrow_siler, fit_siler
-from resight.demography.siler.borrowed import INDIAN_RIVER_FEMALES
+from resight.demography.siler.model_life_table import INDIAN_RIVER_FEMALES
 from tests.demography.published import AGES, FILES, printed_curve, vital_rates
 
 
@@ -42,9 +42,9 @@ def test_each_draw_recovers_its_survival(survival, recruitment, marked_from):
 
 
 def test_a_draw_without_a_solution_is_kept_and_counted():
-    with pytest.warns(ModelWarning, match=r"50\.0% of draws"):
+    with pytest.warns(ModelWarning):
         draws = borrow_siler(vital_rates([0.95, 1.0], 1.05))
-    assert draws.out_of_range == 0.5
+    assert (draws.out_of_range, draws.concerns[0].code) == (0.5, "curve_out_of_range")
     assert 0 < draws.qx[1].max() < 0.002
 
 
