@@ -106,7 +106,7 @@ def test_doubtful_fits_say_why(ages, code):
         (Ages([1, 2]), {"r": float("nan")}, r"ln\(lambda\)"),
         (Ages([1, 2]), {"min_age": 3}, "No animal died at age 3"),
         (Ages([1, 2]), {"min_age": 0.5}, "whole number"),
-        (Ages([1, 45]), {"last_age": 40}, "between 45 and"),
+        (Ages([1, 45]), {"last_age": 40}, "from 45 to"),
         ([1, 2], {}, r"use Ages\(ages\)"),
     ],
 )

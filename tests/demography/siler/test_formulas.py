@@ -59,7 +59,7 @@ def test_an_open_class_lives_on():
 
 def test_draws_are_checked_and_cannot_be_changed():
     curve = printed_curve("female", 0)
-    with pytest.raises(InputError, match=r"0 or more, not -0\.1"):
+    with pytest.raises(InputError, match=r"is -0\.1\. Give numbers of at least 0"):
         SilerDraws(parameters=[curve._replace(a2=-0.1)])
     with pytest.raises(InputError, match="cannot be paired"):
         SilerDraws(parameters=[curve], rates=vital_rates([0.9, 0.9], 1.0))

@@ -96,7 +96,7 @@ def scalar(operation: int, *inputs: Number) -> Number:
         return inputs[1] if x else last
     traced = next((number for number in inputs if isinstance(number, Traced)), None)
     if traced is None:
-        return float(FUNCTIONS[operation](*map(np.float64, inputs)))
+        return float(FUNCTIONS[operation](*np.array(inputs, float)))
     if operation == t.POWER:
         if last in (0, 1):
             return x if last else 1.0
@@ -197,7 +197,8 @@ class Recorder:
     def tape(self, wanted: Sequence[Number]) -> tuple[t.Tape, list[int]]:
         """A tape of all that some numbers need, and their slots on it."""
         roots = list(map(self.plain, wanted))
-        nodes, depths = self._needed(roots), {}
+        nodes = self._needed(roots)
+        depths: dict[int, int] = {}
         for k in sorted(nodes):
             depths[k] = 1 + max((depths[source] for source in nodes[k].sources), default=0)
 

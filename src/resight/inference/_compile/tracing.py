@@ -184,7 +184,8 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
 
 def trace(steps: Sequence[Sequence[Any]], data: Mapping[str, Any], recorder: Recorder) -> list[Any]:
     """Each step's value. NotImplementedError names one that a tape cannot hold."""
-    operations = _OPERATIONS | {
+    operations: dict[str, Callable[..., Any]] = {
+        **_OPERATIONS,
         "data": lambda name: data[name],
         "parameter": lambda _, shape: recorder.parameters(_whole(*shape)),
         "Likelihood": lambda rates: recorder.apply(tape.CALL, *rates),
