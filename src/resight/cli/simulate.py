@@ -165,7 +165,7 @@ def command(
         repr(study),
         *(f"Warning: {concern}" for concern in concerns),
         f"Wrote {', '.join(file.name for file in files)} into {out}.",
-        *(f"Removed {name}, of an earlier simulated study." for name in stale),
+        *[f"Removed {', '.join(stale)}, of an earlier simulated study."] * bool(stale),
         f"Read them with: resight check {' '.join(reading)}",
     ]
     result = {

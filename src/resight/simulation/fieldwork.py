@@ -133,7 +133,8 @@ def learn_traits(
     if design.schools:
         histories = replace(histories, groups=tuple(true["school"]), group_column="school")
     numbers = {
-        name: true[name].to_numpy(float, na_value=np.nan) for name in true.select_dtypes("number")
+        str(name): true[name].to_numpy(float, na_value=np.nan)
+        for name in true.select_dtypes("number")
     }
     return replace(histories, traits={**histories.traits, **numbers}), learned
 
