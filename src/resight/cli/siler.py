@@ -73,7 +73,6 @@ def command(
 
     import resight
     from resight import demography
-    from resight.demography.siler.likelihood import concerns_of
     from resight.demography.siler.posterior import r_prior
 
     data = demography.read_ages(
@@ -101,7 +100,7 @@ def command(
 
     results: list[Any] = [part for part in (table, best, posterior) if part is not None]
     # Both curves may raise a concern, each with its own figure. The posterior's is kept.
-    latest = {c.code: c for part in results for c in concerns_of(part)}
+    latest = {c.code: c for part in results for c in part.concerns}
     concerns = ranked(latest.values(), (c for c in best.concerns if c.code == NOT_CONVERGED))
     converged = best.converged and (posterior is None or posterior.converged)
     text = [repr(part).partition("\nWarning: ")[0] for part in results]

@@ -16,7 +16,6 @@ from resight.demography.siler.likelihood import (
     Sample,
     caveat,
     check_r,
-    concerns_of,
     log_death_shares,
 )
 
@@ -123,7 +122,7 @@ def fit_siler(
         min_age=sample.min_age,
         last_age=sample.last_age,
         converged=converged,
-        concerns=ranked(concerns_of(sample.ages), found),
+        concerns=ranked(sample.ages.concerns, found),
         _data=sample.describe(),
     )
 

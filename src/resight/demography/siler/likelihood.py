@@ -2,13 +2,12 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from resight._core.arguments import Floats, number, whole
-from resight._core.concerns import Concern, from_sentences
+from resight._core.concerns import Concern
 from resight._core.errors import InputError
 from resight.demography.ages import OLDEST_POSSIBLE, Ages, at_risk, deaths_by_age, from_age
 from resight.demography.siler import formulas
@@ -152,7 +151,3 @@ class Sample:
 
 def caveat(code: str, text: str, remedy: str = "") -> Concern:
     return Concern(code, "moderate", AFFECTS, text, remedy)
-
-
-def concerns_of(part: Any) -> tuple[Concern, ...]:
-    return getattr(part, "concerns", None) or from_sentences(part.warnings, "data")

@@ -25,7 +25,6 @@ from resight.demography.siler.likelihood import (
     Sample,
     caveat,
     check_r,
-    concerns_of,
 )
 from resight.demography.vital_rates import VitalRates, require_rates
 
@@ -169,7 +168,7 @@ def sample_siler(
         parameters=parameters[rows],
         last_age=sample.last_age,
         rates=rates,
-        concerns=(*concerns_of(sample.ages), *concerns),
+        concerns=(*sample.ages.concerns, *concerns),
         r=None if sample.ages.followed else frozen(r_draws[rows]),
         min_age=sample.youngest,
         check=check,

@@ -114,7 +114,3 @@ def record(graph: Graph, data: Mapping[str, Any], kernel: Any) -> Density:
         rebuild=lambda changes: record(graph, {**data, **changes}, kernel),
     )
     return density
-
-
-def bind(recipe: Any, *arguments: Any) -> Density:
-    return recipe["bind"](*arguments)
