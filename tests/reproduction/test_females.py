@@ -1,6 +1,8 @@
+import warnings
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import resight
@@ -114,3 +116,16 @@ def test_too_few_known_mothers_point_to_overlooked_calves(mothered, raised):
     draws = {f"detection_{state}": rng.normal(0.6, 0.02, 400) for state in ("with_calf", "without")}
     draws |= {"interval": np.full(400, 4), "chance": np.full((400, 9), 0.25)}
     assert ("overlooked_calves" in {c.code for c in concerns(females, draws, {})}) == raised
+
+
+def test_a_female_seen_only_before_the_births_counts_as_missed():
+    days = {"2000-03-01", "2003-03-01", "2001-01-05", "2002-01-05", "2002-08-01", "2004-08-01"}
+    mothers = [f"M{k}" for k in range(6)]
+    log = pd.DataFrame([(name, day) for name in mothers for day in days], columns=["id", "date"])
+    calves = [(f"{name}-{y}", name, f"{y}-02-01") for name in mothers for y in (2000, 2003)]
+    table = pd.DataFrame(calves, columns=["id", "mother", "birth"])
+    log = pd.concat([log, pd.DataFrame({"id": table["id"], "date": table["birth"]})])
+    with warnings.catch_warnings(action="ignore"):
+        histories = resight.read(log, animals=table)
+    assert histories.select(ids=mothers).detections.all()
+    assert follow(histories, None).seen.tolist() == [[True, False, True, True, True]] * 6

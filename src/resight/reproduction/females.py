@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from resight._core.arguments import whole
@@ -12,6 +13,7 @@ from resight._core.errors import InputError
 from resight._core.formats import counted, quoted
 from resight.histories import Histories
 from resight.histories.arrays import last_true
+from resight.histories.season import Season
 
 type Flags = NDArray[np.bool_]
 type Indices = NDArray[np.int64]
@@ -19,6 +21,7 @@ type Birth = tuple[int, ...]  # the columns in which it may have been
 
 WIDEST_LIMITS = 5  # years; a birth that is known less well could fall either side of another
 LONGEST_WAIT = 10  # years; longer waits share its chance of a birth
+_FEWEST_BIRTHDAYS = 10
 _YOUNGEST = 5  # the least age at first birth, unless the data show a lesser
 _HOW = (
     "Give --animals a table with a row for each calf, holding its mother and its year of birth, "
@@ -33,6 +36,7 @@ class Females:
     A *recruit* is a female of known age who was identified before the age ``youngest`` and also
     later. She is followed from that age, and any other female from her first recorded calf.
     A birth known only within limits was in one of those years in which its mother was seen.
+    ``seen`` leaves out years in which she was identified too early to have shown a calf.
     """
 
     years: list[Any]
@@ -186,6 +190,10 @@ def follow(histories: Histories, last_age: int | None) -> Females:
     births = [
         _in_order(np.flatnonzero(row), each) for row, each in zip(calved, limits, strict=True)
     ]
+    telling = seen & ~by_year(_before_the_births(histories))
+    for row, each in zip(telling, births, strict=True):
+        row[[t for birth in each for t in birth]] = True
+    recruit &= (telling & grown).any(axis=1)
     if max(map(len, births)) < 2:
         raise InputError(
             f"The data record {counted(sum(map(len, births)), 'calving')}, but no female has two, "
@@ -200,7 +208,7 @@ def follow(histories: Histories, last_age: int | None) -> Females:
     return Females(
         years=(round(years[0]) + columns).tolist(),
         surveyed=by_year(histories.surveyed),
-        seen=seen[female],
+        seen=telling[female],
         births=[births[i] for i in np.flatnonzero(female)],
         removed=histories.removed[female],
         born=born[female],
@@ -215,6 +223,37 @@ def follow(histories: Histories, last_age: int | None) -> Females:
         natives=int(native.sum()),
         mothered=int((native & (lives.mother >= 0)).sum()),
     )
+
+
+def _before_the_births(histories: Histories) -> Flags:
+    """Who was identified only before the year's births were over, and so may have calved later.
+
+    It needs dated births, and most sightings after nine in ten of them.
+    """
+    early, log, lives = (
+        np.zeros_like(histories.detections),
+        histories.sightings,
+        histories.biographies,
+    )
+    assert lives is not None
+    births = lives.birth_day[~np.isnan(lives.birth_day)]
+    if log is None or len(births) < _FEWEST_BIRTHDAYS:
+        return early
+    given = histories.provenance.options.get("season")
+    season = (
+        Season.parse(given if isinstance(given, str) else ":".join(given)) if given else Season()
+    )
+    opens = pd.Timestamp(2000, *divmod(season.start, 100)).day_of_year
+    log = log[log["in_season"]]
+    days = log["date"].dt.day_of_year.to_numpy(float, na_value=np.nan)
+    soon = (days - opens) % 366 < np.quantile((births - opens) % 366, 0.9)
+    rows = pd.Index(histories.ids).get_indexer(pd.Index(log["id"]))
+    occasions = pd.Index(histories.labels).get_indexer(pd.Index(log["occasion"]))
+    known = (rows >= 0) & (occasions >= 0)
+    if soon.mean() < 0.5:
+        early[rows[known & soon], occasions[known & soon]] = True
+        early[rows[known & ~soon], occasions[known & ~soon]] = False
+    return early
 
 
 def _in_order(exact: Indices, vague: list[Indices]) -> list[Birth]:
