@@ -133,7 +133,8 @@ def test_histories_are_in_the_groups_of_the_table_of_animals():
         assert seen[rows].sum() == seen.sum() == own["years_seen"].sum() > 0
         shares = np.sort(share[rows].mean(axis=1))
         np.testing.assert_allclose(shares, np.sort(own[f"p_{group}"]), atol=0.011)
-        assert f"Likely {group}s ({len(own)})" in legend(ax)
+        name = "seldom-seen" if group == "transient" else f"{group}s"
+        assert f"Likely {name} ({len(own)})" in legend(ax)
 
 
 @pytest.mark.parametrize("animals", [500, 20_000])
