@@ -36,6 +36,8 @@ class Findings:
 
     ``positions`` are the columns that were used without being named in ``columns``.
     ``contradictions`` stop nothing, but are listed with any faults so that one pass shows all.
+    ``conflicts`` are faults unless the user asked for ``dropping`` them: each has its text, and
+    the kind of fact that is then set aside.
     """
 
     faults: list[str] = field(default_factory=list)
@@ -49,6 +51,8 @@ class Findings:
     rows: Counter[str] = field(default_factory=Counter)
     reasons: dict[str, Counter[str]] = field(default_factory=dict)
     ambiguous_dates: bool = False
+    dropping: bool = False
+    conflicts: list[tuple[str, str]] = field(default_factory=list)
 
     def fault_each(
         self, cases: NDArray[Any] | Sequence[Any], describe: Callable[[Any], str] = str
@@ -59,6 +63,20 @@ class Findings:
         self.faults += map(describe, cases[:_LISTED_PER_KIND])
         if len(cases) > _LISTED_PER_KIND:
             self.faults.append(f"... and {len(cases) - _LISTED_PER_KIND:,} more of that kind.")
+
+    def conflict(self, text: str, fact: str) -> bool:
+        """Record a conflict, and say whether its ``fact`` is to be set aside."""
+        self.conflicts.append((text, fact))
+        self.faults += [] if self.dropping else [text]
+        return self.dropping
+
+    def conflict_each(self, cases: NDArray[Any], describe: Callable[[Any], str], fact: str) -> None:
+        """`fault_each` for conflicts. Without a ``fact`` to set aside, they are plain faults."""
+        cases = np.flatnonzero(cases) if cases.dtype == bool else cases
+        if fact:
+            self.conflicts += [(describe(i), fact) for i in cases[: None if self.dropping else 1]]
+        if not (fact and self.dropping):
+            self.fault_each(cases, describe)
 
     def _concern(self, severity: Severity, code: str, text: str, remedy: str = "") -> None:
         self.concerns.append(Concern(code, severity, ("data",), text, remedy))
@@ -93,9 +111,11 @@ class Findings:
     def raise_faults(self) -> None:
         """Raise one InputError for all the faults so far, if there are any."""
         faults, self.faults = self.faults, []
-        if faults:
-            faults, self.contradictions = [*faults, *self.contradictions], []
-        if len(faults) > 1:
-            raise InputError("\n- ".join(["The data have several problems:", *faults]))
-        if faults:
-            raise InputError(faults[0])
+        if not faults:
+            return
+        faults, self.contradictions = [*faults, *self.contradictions], []
+        text = "\n- ".join(["The data have several problems:"] * (len(faults) > 1) + faults)
+        if self.conflicts and not self.dropping:
+            self.conflicts = []
+            text += "\nTo set the conflicting facts aside and list them, give --drop-conflicts."
+        raise InputError(text)

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from resight._tables.core import MISSING, Table, name_key
+from resight._tables.grid import Column
 
 DEATH = (
     *("death date", "date of death", "death", "died", "date died", "date dead", "death year"),
@@ -21,8 +22,19 @@ YES = frozenset({"x", "y", "yes", "true", "t", "seen", "present", "wahr", "vrai"
 NO = frozenset({"n", "no", "false", "f", "absent", "falsch", "faux"})
 
 _FEW = 30
+_TOTAL = re.compile(r"(?i)(grand )?totals?\b.*|sum:?")
 _ALIVE = re.compile(r"alive|live|living|viv[oa]|vivante?|lebend|lebt|levend")
 _DEAD = re.compile(r"(found|presumed)?dead|died|deceased|carcass|muert[oa]|mort[oae]?|tot|dood")
+_DEATH_WORD = (
+    r"dead|died|death|deceased|carcass|corpse|cadaver|mortalit(y|ies)|necrops\w+|killed|drowned"
+    r"|euthani[sz]ed|muert[oa]|mort[oae]?|totfund|dood"
+)
+_TELLS_OF_DEATH = re.compile(
+    rf"(?i)(?<!not )(?<!no )(?<![^\W_])({_DEATH_WORD})(?![^\W_])(?! (calf|fish|seal|prey))"
+)
+_HEADS_DEATHS = re.compile(
+    rf"(is|was|found|known|recovered)?({_DEATH_WORD})(flag|code|yn|event|recovery)?"
+)
 _SPECIES = re.compile(
     r"(encounter)?(species|especie|espece|specie|taxon|specificepithet).{0,4}"
     r"|sp|spp|art|soort|(scientific|vernacular|common)name"
@@ -54,6 +66,21 @@ def mixed_species(table: Table) -> tuple[int, list[str]] | None:
     return None
 
 
+def tell_of_death(cells: Column) -> NDArray[np.bool_]:
+    """Which cells of a column of remarks have a word of death."""
+    if not _TELLS_OF_DEATH.search("\n".join(cells.values[:20_000])):
+        return np.zeros(len(cells.codes), bool)
+    return cells.test(_TELLS_OF_DEATH.search)
+
+
+def without_total(table: Table) -> Table:
+    """The table without a last row that is labelled as its total."""
+    last = (cells.cell(-1) for cells in table.columns if len(table) > 1)
+    if not _TOTAL.fullmatch(next(filter(None, last), "")):
+        return table
+    return table.take(np.arange(len(table) - 1))
+
+
 def fates(table: Table) -> dict[int, tuple[NDArray[np.bool_], NDArray[np.bool_]]]:
     """For each column that calls animals alive or dead, the rows that say the one and the other."""
     found = {}
@@ -65,7 +92,11 @@ def fates(table: Table) -> dict[int, tuple[NDArray[np.bool_], NDArray[np.bool_]]
         title, yes, no = name_key(table.header[k]), words & {"1", *YES}, words & {"0", *NO}
         if words == yes | no and _ALIVE.fullmatch(title):
             alive, dead = yes, no
-        elif words == yes | no and _DEAD.fullmatch(title) and title != "tot":
+        elif (
+            words == yes | no
+            and title != "tot"
+            and (_DEAD.fullmatch(title) or _HEADS_DEATHS.fullmatch(title))
+        ):
             alive, dead = no, yes
         if alive or dead:
             found[k] = table.columns[k].where(alive), table.columns[k].where(dead)

@@ -3,6 +3,7 @@
 import calendar
 import datetime
 import re
+from collections.abc import Sequence
 
 from resight._tables.core import name_key
 from resight._tables.limits import YEARS
@@ -33,6 +34,7 @@ _MONTH_NAMES = (
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+", re.IGNORECASE)
 _YEAR_FIRST = re.compile(r"(\d{4})[-/._: \u5e74]+(\d\d?)[-/._: \u6708]+(\d\d?)[.\u65e5]?")
 _RUN_TOGETHER = re.compile(r"(\d{4})(\d\d)(\d\d)(?:T?\d{6}Z?|\.0)?")
+EARLIEST_STUDY = 1960
 _DAYS_TO_1904 = 1462
 _EXCEL_EPOCH = datetime.date(1899, 12, 30)
 _EXCEL_DAYS = range(10_000, 80_000)
@@ -89,6 +91,22 @@ def is_serial(cell: str) -> bool:
     return bool(re.fullmatch(r"\d{5}([.,]\d+)?", cell)) and int(cell[:5]) in _EXCEL_DAYS
 
 
+def days_since_1970(cells: Sequence[str]) -> dict[str, Span]:
+    """Numbers as R counts days, if as Excel's they would all be before any study."""
+    numbers = {
+        cell: int(cell.split(".")[0]) for cell in cells if re.fullmatch(r"\d{4,5}(\.\d+)?", cell)
+    }
+    start = datetime.date(1970, 1, 1)
+    days = {cell: start + datetime.timedelta(n) for cell, n in numbers.items() if n not in YEARS}
+    if (
+        2 * len(days) < len(numbers)
+        or not any(map(is_serial, days))
+        or max(days.values()) > datetime.date.today()
+    ):
+        return {}
+    return {cell: (day, day) for cell, day in days.items()}
+
+
 def numeric_parts(cell: str) -> tuple[str, ...] | None:
     """The parts of a date such as 03/04/2005, which does not say where its month is."""
     match = re.fullmatch(r"(\d\d?)[-/. ]+(\d\d?)[-/. ]+(\d{4}|\d\d)\.?", _WEEKDAY.sub("", cell))
@@ -104,6 +122,10 @@ def in_order(parts: tuple[str, ...], order: str) -> Span | None:
 def plain_date(cell: str, *, from_1904: bool = False) -> Span | None:
     """Any spelling that can be read one way only. Some workbooks count days ``from_1904``."""
     cell = _WEEKDAY.sub("", cell)
+    if match := re.fullmatch(r"(\d{4}-\d\d-\d\d)(?:T[^/]*)?/((?:\d{4}-)?(?:\d\d-)?\d\d)", cell):
+        # An ISO span may leave out what its end shares with its start.
+        start, end = plain_date(match[1]), plain_date(match[1][: -len(match[2])] + match[2])
+        return (start[0], end[1]) if start and end and start <= end else None
     if match := _YEAR_FIRST.fullmatch(cell) or _RUN_TOGETHER.fullmatch(cell):
         return span(*map(int, match.groups()))
     if re.fullmatch(r"\d{4}([.,]0+)?", cell):

@@ -8,7 +8,7 @@ import hashlib
 import re
 from collections.abc import Callable
 from dataclasses import replace
-from itertools import pairwise
+from itertools import islice, pairwise
 from pathlib import Path
 from statistics import median
 from typing import Any
@@ -49,22 +49,29 @@ def read_table(
     sheet: str | int | None = None,
     encoding: str | None = None,
     is_header: HeaderTest = lambda cells: False,
+    suits: Callable[[Table], bool] | None = None,
 ) -> Table:
     """Read a text file, a workbook, a data frame or an array.
 
     ``is_header`` recognises the header among the first rows. If it accepts none, the header is
-    the row of words above the first row of values, and there may be none.
+    the row of words above the first row of values, and there may be none. Where several sheets
+    could be meant, those whose first rows ``suits`` accepts are preferred.
     """
     if isinstance(source, pd.DataFrame | np.ndarray):
         return _from_frame(source)
     content = source if isinstance(source, Text | Workbook) else open_file(source, encoding)
     if isinstance(content, Workbook):
-        return replace(_from_workbook(content, sheet, is_header), checksum=content.checksum)
+        return replace(_from_workbook(content, sheet, is_header, suits), checksum=content.checksum)
     table = _arrange(content.name, *grid.from_text(content), is_header)
     return replace(table, guessed_encoding=content.guessed_encoding, checksum=content.checksum)
 
 
-def _from_workbook(book: Workbook, wanted: str | int | None, is_header: HeaderTest) -> Table:
+def _from_workbook(
+    book: Workbook,
+    wanted: str | int | None,
+    is_header: HeaderTest,
+    suits: Callable[[Table], bool] | None,
+) -> Table:
     """The sheet asked for, the only one that holds data, or a sheet for each year."""
     name = book.name
     with workbook.opened(book) as sheets:
@@ -75,7 +82,14 @@ def _from_workbook(book: Workbook, wanted: str | int | None, is_header: HeaderTe
         chosen = [sheet for sheet in likely if year_in(sheet.title) or len(likely) == 1]
         years = {year_in(sheet.title) for sheet in chosen}
         if len(likely) > 1 and not 1 < len(years) == len(chosen):
-            raise _which_sheet(name, likely, "")
+            tops = [(s, top) for s in sheets if (top := list(islice(filter(any, s.rows()), 50)))]
+            chosen = likely = [
+                sheet
+                for sheet, top in tops
+                if suits and suits(_arrange(name, grid.from_rows(iter(top), name), None, is_header))
+            ] or likely
+            if len(likely) > 1:
+                raise _which_sheet(name, likely, "")
         grids = [grid.from_rows(workbook.filled_rows(sheet), name) for sheet in chosen]
     tables = [_arrange(name, columns, None, is_header) for columns in grids]
     table = tables[0] if len(tables) == 1 else _end_to_end(tables, chosen)

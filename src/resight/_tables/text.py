@@ -92,6 +92,12 @@ class Text:
             escaped = raw.decode("utf-8", "surrogateescape")
             text, guessed = re.sub("[\udc80-\udcff]", _as_windows, escaped), True
         text = text.replace("\ufeff", "").rstrip("\x1a\0")
+        if 0 < text.count("\0") <= max(1, len(text) / 1000):
+            line = text.count("\n", 0, text.index("\0")) + 1
+            raise InputError(
+                f"{name}, line {line} has a NUL character, which most editors do not show. Retype "
+                "that line, and check that the file is not damaged."
+            )
         if "\0" in text:
             raise InputError(f"{name} is not a text file or a workbook. Save it as CSV or .xlsx.")
         content = text.encode(errors="replace")

@@ -25,7 +25,8 @@ _SCALE = "high-best (the default), low-best, or the grades from worst to best: p
 _OPTIONS: dict[str, tuple[str | None, str]] = {
     "id_column": ("NAME", "Column that names the animal; 'none' if a table has none."),
     "id_separator": ("MARK", "What separates the IDs in a cell, such as / or space; or 'none'."),
-    "where": ("COLUMN=VALUE", "Keep only these rows, such as side=Left. May be repeated."),
+    "id_changes": ("FILE", "Table of old and new IDs, or the log's column of former IDs."),
+    "where": ("COLUMN=VALUE", "Keep only rows such as side=Left or 'year>=1996'. May be repeated."),
     "date_column": ("NAME", "Column of dates or years, or three columns as YEAR,MONTH,DAY."),
     "date_format": ("FORMAT", "day-first, month-first, or a pattern such as %d/%m/%y."),
     "season": ("MM-DD:MM-DD", "Sampling season. One across New Year takes the year it ends in."),
@@ -42,6 +43,7 @@ _OPTIONS: dict[str, tuple[str | None, str]] = {
     "groups": ("NAME", "Column of known groups, or 'none'. For .inp: their number or names."),
     "deaths": ("FILE", "Table of recorded deaths: an ID and a date or year."),
     "animals": ("FILE", "Table of IDs with any of sex, birth, death, mother and first_calving."),
+    "drop_conflicts": (None, "Set aside facts that contradict others, and list them in a file."),
     "occasions": ("KIND", "year (the default), season, month, survey, or a file of date ranges."),
     "survey_days": ("FILE", "Table of survey dates, for the days on which nothing was seen."),
     "pool": ("5,5,10", "Columns in each occasion. They are kept as its surveys."),

@@ -368,7 +368,7 @@ class Histories(ReadOnly, Judged):
         if not self.biographies or not isinstance(self.labels[0], int):
             return None
         log, season = self.sightings, self.provenance.options.get("season")
-        dates = None if log is None else log["date"][log["in_season"]].dropna().dt.dayofyear
+        dates = None if log is None else log["date"][log["in_season"]].dropna().dt.day_of_year
         return birth_season(self.biographies.birth_day, dates, season)
 
     def _birth_season_concerns(self) -> tuple[Concern, ...]:

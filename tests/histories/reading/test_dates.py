@@ -113,7 +113,7 @@ def test_seasons_against_a_walk_through_the_calendar(text):
 
 
 def test_a_season_needs_dates_that_can_be_placed(read):
-    assert "in or out of the season" in read.error(log("A12,2002"), season="03-01:10-31")
+    assert "within one season" in read.error(log("A12,2002"), season="03-01:10-31")
     assert read(log("A12,2002-06"), season="03-01:10-31").seen[1] == 3
     assert "MM-DD:MM-DD" in read.error(log(), season="31-10:01-01")
 

@@ -137,7 +137,7 @@ def test_where_against_pandas():
         histories = quietly(frame, where=where)
         assert_same(histories, quietly(part))
         assert histories.provenance.rows["filtered"] == len(frame) - len(part)
-    for where, words in [("site=W", "'E', 'N', 'S'"), ("bay=N", "no columns"), ("q>1", "COLUMN=")]:
+    for where, words in [("site=W", "'E', 'N', 'S'"), ("bay=N", "no columns"), ("q", "side=Left")]:
         with pytest.raises(rs.InputError, match=words):
             quietly(frame, where=where)
 

@@ -1,8 +1,10 @@
 """From tables of animals to the biographies of those in the histories, and their contradictions."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
+from itertools import compress
 
 import numpy as np
 from numpy.typing import NDArray
@@ -64,21 +66,28 @@ class Life:
         """Whether the year of birth is known, and not only its limits."""
         return self.born_to - self.born_from < 1
 
+    def dispute(self, fact: str, text: str, found: Findings) -> None:
+        """Record a conflict, and forget the fact if conflicts are being set aside."""
+        if found.conflict(text, fact):
+            for key in (key for key in _FACTS if _FACTS[key] == fact):
+                setattr(self, key, "" if key in ("sex", "mother") else math.nan)
+
 
 @dataclass(frozen=True)
 class Calving:
-    """A record that ``mother`` gave birth between two years."""
+    """A record that ``mother`` gave birth between two years, and how to ``dispute`` it."""
 
     mother: Life
     earliest: float
     latest: float
     place: str
+    dispute: Callable[[str, Findings], None]
 
 
 def merged(rows: Iterable[Life], found: Findings) -> list[Life]:
     """One life for each ID. Rows may add to each other, but not disagree."""
     lives: dict[str | int, Life] = {}
-    faults: dict[str, None] = {}
+    faults: dict[tuple[str, str], str] = {}
     for number, row in enumerate(rows):
         life = lives.setdefault(row.id or number, row)
         for key in (*_FACTS, "died", "born", "birth_day"):
@@ -86,9 +95,10 @@ def merged(rows: Iterable[Life], found: Findings) -> list[Life]:
             if not _is_known(old):
                 setattr(life, key, new)
             elif _is_known(new) and new != old and key in _FACTS:
-                fault = f"{row.place}: the {_FACTS[key]} of {row.name} differs from that in"
-                faults[f"{fault} {life.place}. Correct one."] = None
-    found.fault_each(list(faults))
+                text = f"{row.place}: the {_FACTS[key]} of {row.name} differs from that in"
+                faults[row.id, _FACTS[key]] = f"{text} {life.place}. Correct one."
+    for (name, fact), text in faults.items():
+        lives[name].dispute(fact, text, found)
     return list(lives.values())
 
 
@@ -99,72 +109,60 @@ def _is_known(value: str | float) -> bool:
 def check_lives(lives: list[Life], seen_calving: list[Calving], found: Findings) -> None:
     """Record every contradiction, and take those who calve for females."""
     by_id = {life.id: life for life in lives if life.id}
-    calves = [life for life in lives if life.mother]
-    found.fault_each(
-        [life for life in lives if life.born_from > life.died],
-        lambda life: f"{life.place}: {life.name} dies before its birth. Correct either.",
-    )
-    found.fault_each(
-        [calf for calf in calves if calf.mother == calf.id],
-        lambda calf: f"{calf.place}: {calf.name} is its own mother. Correct it.",
-    )
-    found.fault_each(
-        [calf for calf in calves if calf.mother not in by_id],
-        lambda calf: (
-            f"{calf.place}: the mother of {calf.name} is {quoted(calf.mother)}, who is in neither "
-            "the sightings nor the table of animals. Correct the ID, or add a row for her."
-        ),
-    )
-    calves = [calf for calf in calves if calf.mother in by_id and calf.mother != calf.id]
-    found.fault_each(list(_twins(calves)))
-    calvings = [
-        *(Calving(by_id[c.mother], c.born_from, c.born_to, c.place) for c in calves),
-        *(
-            Calving(x, x.first_calving, x.first_calving, x.place)
-            for x in lives
-            if _is_known(x.first_calving)
-        ),
-        *seen_calving,
-    ]
-    _check_mothers(calvings, found)
-
-
-def _twins(calves: list[Life]) -> Iterator[str]:
-    first: dict[tuple[str, int], Life] = {}
-    for calf in (calf for calf in calves if calf.birth_is_dated):
-        year = int(calf.born_from)
-        if (other := first.setdefault((calf.mother, year), calf)) is not calf:
-            yield (
-                f"{calf.place}: {quoted(calf.mother)} has two calves in {year}, {calf.name} and "
-                f"{other.name} ({other.place}). Correct one; of true twins, leave one's mother out."
+    calvings, first = list(seen_calving), dict[tuple[str, float], Life]()
+    for life in lives:
+        start, year = f"{life.place}: {life.name}", life.first_calving
+        if life.born_from > life.died:
+            life.dispute("birth", f"{start} dies before its birth. Correct either.", found)
+        if _is_known(year):
+            calvings.append(
+                Calving(life, year, year, life.place, partial(life.dispute, "first calving"))
             )
-
-
-def _check_mothers(calvings: list[Calving], found: Findings) -> None:
-    faults: dict[str, list[str]] = {"male": [], "young": [], "dead": [], "first": []}
+        dispute, mother = partial(life.dispute, "mother"), quoted(life.mother)
+        if not life.mother:
+            continue
+        key = life.mother, life.born_from // 1
+        if life.mother == life.id:
+            dispute(f"{start} is its own mother. Correct it.", found)
+        elif life.mother not in by_id:
+            text = (
+                f"{life.place}: the mother of {life.name} is {mother}, who is in neither the "
+                "sightings nor the table of animals. Correct the ID, or add a row for her."
+            )
+            dispute(text, found)
+        elif life.birth_is_dated and (twin := first.setdefault(key, life)) is not life:
+            text = (
+                f"{life.place}: {mother} has two calves in {key[1]:.0f}, {life.name} and "
+                f"{twin.name} ({twin.place}). Correct one; of true twins, leave one's mother out."
+            )
+            dispute(text, found)
+        else:
+            calvings.append(
+                Calving(by_id[life.mother], life.born_from, life.born_to, life.place, dispute)
+            )
     young: dict[str, None] = {}
     unsexed: dict[str, None] = {}
     for calving in calvings:
-        mother = calving.mother
-        age = calving.latest - mother.born_from
-        year = f" in {int(calving.latest)}" if _is_known(calving.latest) else ""
-        start = f"{calving.place}: {mother.name} has a calf{year}, but"
-        end = f"({mother.place}). Correct one or the other."
-        if mother.sex == "M":
-            faults["male"].append(f"{start} is male {end}")
-        elif not mother.sex:
-            mother.sex, unsexed[mother.name] = "F", None
-        if age < _YOUNGEST_MOTHER:
-            born = int(mother.born_from)
-            faults["young"].append(f"{start} is too young, being born in {born} {end}")
-        elif age < _YOUNG_MOTHER:
-            young[mother.name] = None
-        if calving.earliest > mother.died:
-            faults["dead"].append(f"{start} had died by then {end}")
-        if calving.latest // 1 < mother.first_calving // 1:
-            faults["first"].append(f"{start} first calves in {int(mother.first_calving)} {end}")
-    for kind in faults.values():
-        found.fault_each(kind)
+        female = calving.mother
+        age = calving.latest - female.born_from
+        when = f" in {int(calving.latest)}" if _is_known(calving.latest) else ""
+        start = f"{calving.place}: {female.name} has a calf{when}, but"
+        end = f"({female.place}). Correct one or the other."
+        faults = {
+            "is male": female.sex == "M",
+            f"is too young, being born in {female.born_from // 1:.0f}": age < _YOUNGEST_MOTHER,
+            "had died by then": calving.earliest > female.died,
+        }
+        for fault in compress(faults, faults.values()):
+            calving.dispute(f"{start} {fault} {end}", found)
+        if found.dropping and any(faults.values()):
+            continue
+        if calving.latest // 1 < (year := female.first_calving) // 1:
+            female.dispute("first calving", f"{start} first calves in {int(year)} {end}", found)
+        if age < _YOUNG_MOTHER:
+            young[female.name] = None
+        if not female.sex:
+            female.sex, unsexed[female.name] = "F", None
     if young:
         found.note(
             "young_mothers",
@@ -230,20 +228,21 @@ def add_animals(
         return
     if not names.life_columns(draft.rows[0]) and draft.calved is None:
         return
-    trial, doubts = replace(draft, dead_by=draft.dead_by.copy()), Findings()
+    trial, doubts = replace(draft, dead_by=draft.dead_by.copy()), Findings(dropping=found.dropping)
     with doubts.collecting():
         _add(trial, None, [], options, doubts)
     if doubts.faults:
         found.moderate(
             "lives_unused",
             f"{draft.name}: its births, deaths, mothers and calvings are not used. "
-            f"{' '.join(doubts.faults)}",
-            "Correct these, or ignore them with `--animals none`.",
+            f"{some(doubts.faults, 20).replace('., ', '. ')}",
+            "Correct these, set them aside with `--drop-conflicts`, or give `--animals none`.",
         )
         return
     draft.dead_by, draft.biographies = trial.dead_by, trial.biographies
     found.concerns += doubts.concerns
     found.notes += doubts.notes
+    found.conflicts += doubts.conflicts
     found.columns[draft.name] |= doubts.columns.get(draft.name, {})
 
 
@@ -255,7 +254,8 @@ def _add(
         own = read_lives(*draft.rows, options, found, with_deaths="deaths" not in options.given)
         sources.append(own)
     if table is not None:
-        ids = animal_ids(table, draft.ids, options, found)
+        ids = animal_ids(table, [*draft.ids, *draft.renamed], options, found)
+        ids = [draft.renamed.get(name, name) for name in ids]
         sources.insert(0, read_lives(table, ids, options, found, with_deaths=True))
         _count_missing(draft, sources[0], found)
         traits = by_animal([facts(table, Column.of_cells(ids), found)], draft.ids, {}, found)
@@ -266,9 +266,11 @@ def _add(
         later = (scale.season.slot(days) + 1) // 2 > decimal_years(days)
         scale = replace(scale, late=bool(later.mean() > 0.5))
     rows = [life for source in sources for life in _lives(source, scale, found)]
-    place_deaths(
-        draft, [*deaths, *(d for source in sources for d in source.deaths)], options, found
-    )
+    deaths = [*deaths, *(death for source in sources for death in source.deaths)]
+    doubted = place_deaths(draft, deaths, options, found)
+    for life in rows:
+        life.mother = draft.renamed.get(life.mother, life.mother)
+        life.died = math.nan if life.id in doubted else life.died
     sexes = [
         PLAIN_SEXES.get(group.casefold(), "") for group in draft.groups or [""] * len(draft.ids)
     ]
@@ -281,8 +283,18 @@ def _add(
 
     _limit_births(draft, lives, everyone, scale, found)
     calved = np.zeros_like(draft.detections) if draft.calved is None else draft.calved.copy()
+
+    def unmark(i: int, t: int, text: str, found: Findings) -> None:
+        calved[i, t] = not found.conflict(text, "calving")
+
     marked = [
-        Calving(lives[i], scale.opens[t], scale.closes[t], draft.last_sighting(i)[1])
+        Calving(
+            lives[i],
+            scale.opens[t],
+            scale.closes[t],
+            draft.last_sighting(i)[1],
+            partial(unmark, i, t),
+        )
         for i, t in np.argwhere(calved)
     ]
     check_lives(everyone, marked, found)
@@ -358,14 +370,15 @@ def _lives(source: Lives, scale: _Scale, found: Findings) -> Iterator[Life]:
             f"{place(dated.argmax())}: a birth or calving cannot be placed among occasions whose "
             "years are not known. Name them with --first-year."
         )
-    found.fault_each(
+    found.conflict_each(
         crossed := (earliest > latest) | (guess[0] > latest) | (guess[1] < earliest),
         lambda i: (
             f"{place(i)}: the earliest birth of {quoted(source.ids[i])} is after the latest, or "
             "its birth is not between them. Correct them."
         ),
+        "birth",
     )
-    earliest[crossed] = latest[crossed] = born[crossed] = np.nan
+    earliest[crossed] = latest[crossed] = born[crossed] = day[crossed] = np.nan
     for i, name in enumerate(source.ids):
         known = earliest[i], latest[i], source.mother[i], calving[i], died[i], born[i], day[i]
         yield Life(name, place(i), source.sex[i], *known)
@@ -375,17 +388,16 @@ def _limit_births(
     draft: Draft, lives: list[Life], everyone: list[Life], scale: _Scale, found: Findings
 ) -> None:
     """An animal was born by its first identification."""
-    faults = []
     for life, t in zip(lives, draft.detections.argmax(axis=1), strict=True):
         if life.born_from > scale.closes[t]:
-            faults.append(
+            text = (
                 f"{life.place}: {life.name} is born in {int(life.born_from)}, but was seen before "
                 f"that, in {draft.labels[t]}. Correct the birth, or the ID of the sighting."
             )
+            life.dispute("birth", text, found)
         elif not np.isnan(life.born_from):
             life.born_from = min(life.born_from, scale.years[t])
             life.born_to = np.fmin(life.born_to, scale.years[t])
-    found.fault_each(faults)
     if vague := [x for x in everyone if np.isnan(x.born_from) != np.isnan(x.born_to)]:
         found.note(
             "birth_one_limit",
@@ -398,6 +410,7 @@ def _limit_births(
     for life in everyone:
         guess = life.born_from if life.birth_is_dated else life.born
         life.born = np.clip(guess, life.born_from, life.born_to)
+        life.birth_day = life.birth_day if _is_known(life.born) else math.nan
 
 
 def _mark_calvings(

@@ -29,6 +29,7 @@ from resight.histories.season import Days
 _ORDERS = {"dayfirst": "dmy", "monthfirst": "mdy", "yearfirst": "ymd"}
 _ORDER_NAMES = {"dmy": "day-first", "mdy": "month-first", "ymd": "year-first"}
 _CONVERTED = ("swap-converted", "keep-converted")
+_EXCEL = "excel"
 _UNKNOWN_PART = MISSING | {"0", "-1"}
 _NO_YEAR = MISSING | {"-1"}
 _YEAR_NAMES = ("year", "yr", "season")
@@ -87,6 +88,16 @@ def read_dates(
         remedy = f"Correct it, or the --date-format {quoted(pattern)}"
     else:
         spans = _plain_spans(cells, table.header[columns[0]], table.from_1904)
+        r_days = spellings.days_since_1970(cells.values.tolist())
+        if r_days and options.date_format != _EXCEL and columns[0] not in table.find(*_YEAR_NAMES):
+            spans = [
+                r_days.get(value, span) for value, span in zip(cells.values, spans, strict=True)
+            ]
+            number, (first, _) = next(iter(r_days.items()))
+            text = f"{table.name}: {number} is read as {first}, counting days from 1970 as R does."
+            (found.moderate if table.match(names.YEAR) is None else found.note)(
+                "days_since_1970", text, f"For days from 1900 give `--date-format {_EXCEL}`."
+            )
         order, rival = _order(table, cells, options, found)
         other = _reordered(spans, cells, rival) if rival else None
         spans = _reordered(spans, cells, order)
@@ -108,12 +119,15 @@ def read_dates(
         other = None if options.date_format in _CONVERTED else converted
     earliest, latest = _bounds(spans)
     day = np.where(earliest == latest, earliest, np.datetime64("NaT", "D"))
-    found.fault_each(
-        (np.isnat(earliest) & ~blank)[cells.codes] & matters,
+    impossible = (np.isnat(earliest) & ~blank)[cells.codes] & matters
+    slips = (of_deaths or matters is not True) and impossible.sum() <= max(2, len(table) / 5)
+    found.conflict_each(
+        impossible,
         lambda i: (
             f"{table.place(i)}: {quoted(cells.cell(i).replace('|', '-'))} is not a possible date"
             f"{table.whose(i)}. {remedy}."
         ),
+        "date" * bool(slips),
     )
     if other is not None:
         swapped = _bounds(other)[0]
@@ -266,7 +280,7 @@ def _order(
     table: Table, cells: Column, options: Options, found: Findings
 ) -> tuple[str, str | None]:
     """The order of day, month and year, and another that fits as well, if there is one."""
-    if options.date_format and options.date_format not in _CONVERTED:
+    if options.date_format and options.date_format not in (*_CONVERTED, _EXCEL):
         key = re.sub(r"(.)\1+", r"\1", name_key(options.date_format))
         if (order := _ORDERS.get(key, key)) not in _ORDER_NAMES:
             raise InputError(

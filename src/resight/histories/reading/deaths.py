@@ -116,11 +116,11 @@ def _without_the_living(table: Table, death: int | None, found: Findings) -> Tab
     return table.take(keep)
 
 
-def place_deaths(draft: Draft, deaths: list[Death], options: Options, found: Findings) -> None:
-    """Fill ``draft.dead_by``, and report the deaths that contradict or cannot be used."""
+def place_deaths(draft: Draft, deaths: list[Death], options: Options, found: Findings) -> set[str]:
+    """Fill ``draft.dead_by``, and return the IDs of animals whose deaths were set aside."""
     starts = draft.years or [label for label in draft.labels if isinstance(label, int)]
     if not deaths:
-        return
+        return set()
     dated = deaths[0].earliest.astype(object).year in YEARS
     in_years = starts and (starts[0] in YEARS) == dated and len(set(starts)) == len(starts)
     if not (dated if draft.periods else in_years):
@@ -132,9 +132,9 @@ def place_deaths(draft: Draft, deaths: list[Death], options: Options, found: Fin
     index = {name: i for i, name in enumerate(draft.ids)}
     placed: dict[str, tuple[int, Death]] = {}
     unused: dict[str, list[str]] = {}
-    faults = []
+    faults: list[tuple[str, str]] = []
     for death in sorted(deaths, key=lambda death: (death.earliest, death.latest)):
-        if (i := index.get(death.id)) is None:
+        if (i := index.get(draft.renamed.get(death.id, death.id))) is None:
             unused.setdefault("of animals that are not in the histories", []).append(death.id)
             continue
         middle = death.earliest + (death.latest - death.earliest) // 2
@@ -143,29 +143,33 @@ def place_deaths(draft: Draft, deaths: list[Death], options: Options, found: Fin
         day, place = draft.last_sighting(i)
         alive = draft.alive_until[i]
         if dead_by <= alive if day is None else day > death.latest:
-            faults.append(
+            text = (
                 f"{place}: {quoted(death.id)} is seen in "
                 f"{draft.labels[alive] if day is None else day}, after its death on "
                 f"{death.written} ({death.place}). Correct the ID or one of the dates."
             )
+            faults.append((draft.ids[i], text))
             continue
         dead_by = max(dead_by, alive + 1)
-        earlier, first = placed.setdefault(death.id, (dead_by, death))
+        earlier, first = placed.setdefault(draft.ids[i], (dead_by, death))
         if earlier != dead_by:
-            faults.append(
+            text = (
                 f"{death.place}: {quoted(death.id)} dies on {death.written}, and also on "
                 f"{first.written} ({first.place}). Keep one."
             )
+            faults.append((draft.ids[i], text))
         elif draft.removed[i]:
             unused.setdefault("of animals that were removed", []).append(death.id)
         elif dead_by >= len(draft.labels):
             unused.setdefault("in or after the last occasion", []).append(death.id)
         else:
             draft.dead_by[i] = dead_by
-    found.fault_each(faults)
+    doubted = {name for name, text in faults if found.conflict(text, "death")}
+    draft.dead_by[[index[name] for name in doubted]] = -1
     for reason, records in unused.items():
         ids = dict.fromkeys(records)
         found.note(
             "deaths_unused",
             f"Not used: {counted(len(ids), 'recorded death')} {reason} ({some(map(quoted, ids))}).",
         )
+    return doubted

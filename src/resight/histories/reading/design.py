@@ -9,7 +9,7 @@ import numpy as np
 from resight._core.errors import InputError
 from resight._core.formats import quoted, some
 from resight._tables.findings import Findings
-from resight._tables.limits import MAX_OCCASIONS, YEARS, require_within
+from resight._tables.limits import MAX_OCCASIONS, YEARS, require_study, require_within
 from resight.histories.reading.draft import Draft
 from resight.histories.reading.options import Options
 from resight.histories.surveys import subset
@@ -121,6 +121,7 @@ def _fill_years(draft: Draft, years: list[int]) -> None:
     labels = range(years[0], years[-1] + 1)
     where = f"{draft.name}, {years[0]} to {years[-1]}"
     require_within(len(labels), MAX_OCCASIONS, "occasions", where, "Correct the mistyped year.")
+    require_study(len(draft.ids), len(labels), where)
     if list(labels) != draft.labels:
         draft.regroup(np.array(years) - years[0], labels)
     draft.years = list(labels)

@@ -3,20 +3,17 @@
 import math
 import re
 import unicodedata
-from collections.abc import Collection
 
 import numpy as np
 from numpy.typing import NDArray
 
 from resight._core.errors import InputError
 from resight._core.formats import counted, quoted, some
-from resight._tables import meanings
 from resight._tables.core import MISSING, Table, name_key
 from resight._tables.findings import Findings
 from resight._tables.grid import Column
 from resight._tables.meanings import NO, YES
 from resight._tables.numbers import has_failed, to_number
-from resight._tables.where import column_of, where_option
 from resight.histories.conventions import UNKNOWN_GROUP
 from resight.histories.reading import names
 from resight.histories.reading.options import Options, Threshold
@@ -25,11 +22,6 @@ _ANGLE = re.compile(
     r"([NSEW+-]?)\s*(\d+(?:[.,]\d+)?)(?:[^\w.,]+|[^\x00-\x7f]\s*|$|(?=[NSEW]))"
     r"(?:(\d+(?:[.,]\d+)?)\W*)?(?:(\d+(?:[.,]\d+)?)\W*)?([NSEW]?)"
 )
-_PART = r"(side|dorsal|fin|flank|d|s)?"
-_LEFT = re.compile(rf"(left|l|izq\w*|links|gauche|esq\w*|sinistr[oa]){_PART}")
-_RIGHT = re.compile(rf"(right|r|der|derech[oa]|rechts|droite?|dir\w*|destr[oa]){_PART}")
-_BOTH = re.compile(r"both(sides)?|b|lr|rl|leftright|ambos|beide|lesdeux|entrambi")
-_ABSENT = re.compile(r"absent|notseen|notdetected|notobserved|ausente")
 
 
 def mark_value(cell: str) -> float:
@@ -200,10 +192,14 @@ def coordinates(table: Table, what: str, found: Findings) -> NDArray[np.float64]
     unread = np.isnan(degrees)
     unread[unread] = [value.casefold() not in MISSING for value in cells.values[unread]]
     if (rows := np.flatnonzero(unread[cells.codes])).size:
-        found.notes.append(
+        text = (
             f"{table.name}: no {what} could be read in {counted(len(rows), 'row')}, such as "
             f"{quoted(cells.cell(rows[0]))} in {table.row(rows[0])}. The sightings are kept."
         )
+        if len(rows) * 2 > len(table):
+            found.moderate("positions_unread", text, "Write positions in decimal degrees.")
+        else:
+            found.notes.append(text)
     return degrees[cells.codes]
 
 
@@ -239,41 +235,3 @@ def account_for_columns(table: Table, found: Findings) -> list[int]:
                 f"{counted(failed.sum(), 'row')}, where the value is read as unknown.",
             )
     return unused
-
-
-def warn_of_mixtures(
-    table: Table, unused: Collection[int], options: Options, found: Findings
-) -> None:
-    """Warn of species, sides and absences that are pooled, unless ``--where`` chose them."""
-    chosen = [column_of(condition) for condition in options.where]
-    settled = {table.named(name, "--where") for name in chosen if table.has(name)}
-    species = meanings.mixed_species(table)
-    if species and species[0] in unused and species[0] not in settled:
-        k, values = species
-        found.serious(
-            "several_species",
-            f"{table.name}: {table.title(k)} has several species ({some(map(quoted, values))}). "
-            "They are read as one population, and animals that share an ID as one animal.",
-            f"Keep one species with {where_option(table, k, values[:1])}.",
-        )
-    for k, values in meanings.categories(table).items():
-        if k not in unused or k in settled:
-            continue
-        left, right, both, absent = (
-            [value for value in values if kind.fullmatch(name_key(value))]
-            for kind in (_LEFT, _RIGHT, _BOTH, _ABSENT)
-        )
-        if left and right and len(left + right + both) * 2 >= len(values):
-            found.moderate(
-                "both_sides",
-                f"{table.name}: {table.title(k)} has left and right sides. An animal whose sides "
-                "were never matched counts twice.",
-                f"Keep one side with {where_option(table, k, left + both)}.",
-            )
-        if absent and (rest := [value for value in values if value not in absent]):
-            found.serious(
-                "absences_as_sightings",
-                f"{table.name}: rows that say {quoted(absent[0])} under {table.title(k)} are read "
-                "as sightings.",
-                f"If it is the animal that was absent, give {where_option(table, k, rest)}.",
-            )

@@ -1,17 +1,18 @@
 """Which column names the animal, and its IDs. Contents decide, with the heading as evidence."""
 
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from graphlib import CycleError, TopologicalSorter
 
 import numpy as np
 from numpy.typing import NDArray
 
 from resight._core.errors import InputError
 from resight._core.formats import counted, quoted, some
-from resight._tables.core import Table, is_none
+from resight._tables.core import Table, is_none, name_key
 from resight._tables.findings import Findings, option
 from resight._tables.grid import Column, combined
 from resight.histories.conventions import is_placeholder
@@ -21,11 +22,11 @@ from resight.histories.reading.options import Options
 
 type Lists = dict[str, list[str]]
 
-_PUNCTUATION = re.compile(r"[,;|\n&+]| and ")
-_ONE_NUMBER = re.compile(r"\d+,0+|\d{1,2},\d{3}")
+_PUNCTUATION = re.compile(r"[,;|\n&]|(?<!\d[eE])\+| and ")
+_ONE_NUMBER = re.compile(r"\d,\d+[eE]\+?\d+|\d+,0+|\d{1,2},\d{3}")
 _ROW_NUMBER = "numbers the rows"
 _NEVER_AGAIN = "never repeats on another date"
-_COUNTER = "counts from 1 on each date"
+_COUNTER = "starts afresh on each date"
 _OF_THE_DATE = "has one value on each date"
 _CATEGORY = "has too few values"
 # How often unrelated values would meet on one date, for it to count that none do (P is 0.05).
@@ -134,6 +135,49 @@ def names_animal(table: Table, column: int, options: Options, found: Findings) -
     return ~(asked | unasked)
 
 
+def id_changes(
+    table: Table, animal: int | None, options: Options, found: Findings
+) -> set[tuple[str, str]]:
+    """Pairs of a former ID and a later one: from a log's column, or with no ``animal`` a table."""
+    old, new = (
+        next((k for k, title in enumerate(table.header) if kind.search(name_key(title))), None)
+        for kind in (names.OLD, names.NEW)
+    )
+    if animal is not None:
+        if not options.former or not table.has(options.former):
+            return set()
+        other = table.named(options.former, "--id-changes")
+        old, new = (animal, other) if other == new else (other, animal)
+    if old is None or new is None or old == new:
+        raise InputError(
+            f"{table.name}: --id-changes needs a column 'old' and a column 'new', but the columns "
+            f"are: {table.listing()}."
+        )
+    found.used(table.name, "ID changes", f"{table.header[old]}, {table.header[new]}")
+    pairs = set(zip(table.text(old), table.text(new), strict=True))
+    return {(a, b) for a, b in pairs if a != b and not (is_placeholder(a) or is_placeholder(b))}
+
+
+def latest_names(changes: set[tuple[str, str]]) -> dict[str, str]:
+    """The last name of each animal that had another, through any number of changes."""
+    earlier = defaultdict(list)
+    for old, new in sorted(changes):
+        earlier[new].append(old)
+    latest: dict[str, str] = {}
+    try:
+        for new in reversed(list(TopologicalSorter(earlier).static_order())):
+            for old in earlier[new]:
+                if (other := latest.setdefault(old, name := latest.get(new, new))) != name:
+                    raise InputError(
+                        f"--id-changes turns {quoted(old)} into both {quoted(other)} and "
+                        f"{quoted(name)}. Correct one."
+                    )
+    except CycleError as error:
+        circle = " to ".join(map(quoted, error.args[1]))
+        raise InputError(f"--id-changes runs in a circle: {circle}. Correct one.") from None
+    return latest
+
+
 def made_distinct(labels: Sequence[str]) -> list[str]:
     """Number the later uses of a label, as in ``A``, ``A #2``."""
     taken, uses = set(labels), Counter[str]()
@@ -150,7 +194,7 @@ def made_distinct(labels: Sequence[str]) -> list[str]:
 
 
 @dataclass(frozen=True, eq=False)
-class _Candidate:
+class Candidate:
     """One column, or several side by side, read as the IDs of a log whose rows fall on ``days``."""
 
     table: Table
@@ -186,16 +230,17 @@ class _Candidate:
         (days, ids), values = self.pairs, self.named[1].values
         if len(days) == len(values):
             return _ROW_NUMBER if self.table.numbers_rows(self.columns[0]) else _NEVER_AGAIN
-        daily = np.bincount(days)
-        if all(value.isdecimal() and len(value) < 4 for value in values):
-            highest = np.zeros(len(daily), int)
-            np.maximum.at(highest, days, values.astype(int)[ids])
-            counts = daily[daily > 0]
-            if len(counts) > 5 and np.ptp(counts) and (highest == daily)[daily > 0].mean() > 0.9:
-                return _COUNTER
-        if daily.max() == 1 and self.once_a_day < 1:
+        if counts_afresh(days, ids):
+            return _COUNTER
+        if np.bincount(days).max() == 1 and self.once_a_day < 1:
             return _OF_THE_DATE
         return _CATEGORY if len(values) <= 3 and self.once_a_day < 0.7 else ""
+
+    @cached_property
+    def numbering(self) -> bool:
+        """Whether the column numbers rows, days, or the animals of each day."""
+        by_day = self.flaw == _OF_THE_DATE and "".join(self.named[1].values).isdecimal()
+        return by_day or self.flaw in (_COUNTER, _ROW_NUMBER)
 
     @cached_property
     def convincing(self) -> bool:
@@ -228,13 +273,27 @@ class _Candidate:
             for cells in self.table.columns
         )
 
-    def agrees(self, other: "_Candidate", slack: float = 0) -> bool:
+    def agrees(self, other: "Candidate", slack: float = 0) -> bool:
         """Whether two columns tell the same animals apart, as a code and a nickname do."""
         cells = [self.table.columns[c.columns[0]] for c in (self, other)]
         both = ~cells[0].test(is_placeholder) & ~cells[1].test(is_placeholder)
         codes = [column.codes[both] for column in cells]
         fewest = min(len(np.unique(part)) for part in codes)
         return bool(both.any()) and len(combined(codes)[1]) <= fewest * (1 + slack)
+
+
+def counts_afresh(days: NDArray[np.integer], ids: NDArray[np.integer]) -> bool:
+    """Whether a day with n IDs nearly always has the n commonest, as if each day counts from 1."""
+    uses, sizes = np.bincount(ids), np.bincount(days)
+    commonest = np.r_[0, np.sort(uses)[::-1].cumsum()]
+    nested, telling = (
+        np.bincount(days, uses[ids]) == commonest[sizes],
+        (sizes > 0) & (sizes < len(uses)),
+    )
+    # A cohort that only dwindles, or only grows, is nested too.
+    turns = {-1, 1} <= set(np.sign(np.diff(sizes[sizes > 0])))
+    enough = len(set(sizes[nested & telling])) > 2 and telling.sum() * len(uses) >= 30
+    return bool(turns and enough and nested[telling].mean() > 0.8)
 
 
 def log_columns(
@@ -250,22 +309,12 @@ def log_columns(
     if options.id_column and not is_none(options.id_column):
         return _given(table, options.id_column)
     free = [k for k in range(len(table.header)) if k not in taken and not options.id_column]
-    everyone = [_Candidate(table, family, days) for family in _families(table, free, found)]
+    everyone = [Candidate(table, family, days) for family in _families(table, free, found)]
     if len(everyone) == 1:
-        chosen = everyone[0]
-    else:
-        filled = [c for c in everyone if len(c.columns) > 1 or not table.is_blank(c.columns[0])]
-        blank_but_headed = [c for c in everyone if c not in filled and c.claim >= Claim.SOME_ID]
-        chosen = _choose(table, filled, blank_but_headed, found, alone)
-    numbered = chosen.flaw == _OF_THE_DATE and "".join(chosen.named[1].values).isdecimal()
-    if numbered or chosen.flaw == _COUNTER or (chosen.flaw == _ROW_NUMBER and not alone):
-        found.serious(
-            "doubtful_id_column",
-            f"{table.name}: {table.title(chosen.columns[0])} is read as the animal's ID, but it "
-            f"{chosen.flaw}.",
-            "If another column names the animal, give it to `--id-column`.",
-        )
-    return chosen.columns
+        return everyone[0].columns
+    filled = [c for c in everyone if len(c.columns) > 1 or not table.is_blank(c.columns[0])]
+    blank_but_headed = [c for c in everyone if c not in filled and c.claim >= Claim.SOME_ID]
+    return _choose(table, filled, blank_but_headed, found, alone).columns
 
 
 def _given(table: Table, wanted: tuple[str, ...]) -> list[int]:
@@ -276,15 +325,15 @@ def _given(table: Table, wanted: tuple[str, ...]) -> list[int]:
 
 
 def _choose(
-    table: Table, everyone: list[_Candidate], blank: list[_Candidate], found: Findings, alone: bool
-) -> _Candidate:
+    table: Table, everyone: list[Candidate], blank: list[Candidate], found: Findings, alone: bool
+) -> Candidate:
     headed = [c for c in everyone if c.claim >= Claim.SOME_ID]
     headed.sort(key=lambda c: (c.claim, len(c.named[0])), reverse=True)
     if len(headed) > 1 and headed[0].flaw == _ROW_NUMBER and headed[1].claim >= Claim.ANIMAL:
         headed.pop(0)
     sound = [c for c in headed if not c.flaw]
 
-    def by_content() -> list[_Candidate]:
+    def by_content() -> list[Candidate]:
         likely = [c for c in everyone if Claim.NOT < c.claim < Claim.SOME_ID and c.convincing]
         likely.sort(key=lambda c: (len(c.pairs[0]), c.claim), reverse=True)
         return likely
@@ -328,7 +377,7 @@ def _choose(
     return best
 
 
-def _contests(rival: _Candidate, best: _Candidate) -> bool:
+def _contests(rival: Candidate, best: Candidate) -> bool:
     """Whether a second column with the heading of an ID gives another reading."""
     if best.claim == Claim.STANDARD or (best.claim == Claim.ID and rival.claim < Claim.ANIMAL):
         return False
@@ -341,14 +390,14 @@ def _contests(rival: _Candidate, best: _Candidate) -> bool:
     return not best.agrees(rival) or len(rival.named[0]) > len(best.named[0])
 
 
-def _as_good(rival: _Candidate, best: _Candidate) -> bool:
+def _as_good(rival: Candidate, best: Candidate) -> bool:
     fuller = len(rival.pairs[0]) >= 0.95 * len(best.pairs[0])
     return (fuller or len(rival.named[1].values) > len(best.named[1].values)) and not best.agrees(
         rival
     )
 
 
-def _shares_ids(one: _Candidate, other: _Candidate) -> bool:
+def _shares_ids(one: Candidate, other: Candidate) -> bool:
     """A column of mothers or companions holds the same IDs, and is no rival to theirs."""
     words = {value for value in one.named[1].values if not value.isdecimal()}
     return len(words.intersection(other.named[1].values)) * 2 > len(one.named[1].values)

@@ -9,7 +9,7 @@ import numpy as np
 
 from resight._core.errors import InputError
 from resight._core.formats import quoted, some
-from resight._tables import spellings
+from resight._tables import meanings, spellings
 from resight._tables.core import MISSING, Table, name_key
 from resight._tables.findings import Findings
 from resight._tables.grid import Column
@@ -44,7 +44,7 @@ def history_columns(table: Table, options: Options, alone: bool) -> list[int]:
     dated = _dated_columns(table)
     if options.coded or "unseen" in options.given:
         return dated or _code_columns(table, options.unseen)
-    if len(dated) > 2 and all(len(table.columns[k].values) <= _FEW_CODES for k in dated):
+    if _hold_codes(table, dated):
         return dated
     if set(dated) & set(_binary_columns(table, loosely=True)) or sole_mark(table, dated):
         return dated
@@ -68,6 +68,16 @@ def history_columns(table: Table, options: Options, alone: bool) -> list[int]:
             "For a sighting log give --date-column; for a table of 0 and 1, --occasion-columns."
         )
     return columns
+
+
+def holds_sightings(table: Table, options: Options) -> bool:
+    """Whether a table has histories or dates, as far as its layout shows."""
+    try:
+        return bool(
+            history_columns(table, options, True) or ways_of_dating(table, options.date_column)
+        )
+    except InputError:
+        return bool(possible_occasions(table))
 
 
 def _one_row_each(table: Table, options: Options, *, unnamed: bool) -> bool:
@@ -113,6 +123,10 @@ def _string_column(table: Table) -> int | None:
     return best if any(value.startswith("0") for value in table.columns[best].values) else None
 
 
+def _hold_codes(table: Table, columns: list[int]) -> bool:
+    return len(columns) > 2 and all(len(table.columns[k].values) <= _FEW_CODES for k in columns)
+
+
 def _code_columns(table: Table, unseen: str) -> list[int]:
     """The columns of histories in codes, known by the code for an animal that was not seen."""
     if (column := table.match(names.HISTORY)) is not None:
@@ -153,6 +167,8 @@ def _occasion_columns(table: Table, options: Options) -> list[int]:
             families[name_key(match[1])].append(k)
     families.pop("column", None)
     numbered = [family for family in families.values() if len({*family} & {*binary}) > 1]
+    if not numbered and len(binary) < 2:
+        numbered = [family for family in families.values() if _hold_codes(table, family)]
     if len(numbered) == 1:
         return numbered[0]
     if len(binary) > 1 and (numbered or binary[-1] - binary[0] >= len(binary)):
@@ -367,8 +383,12 @@ def _with_serials_as_dates(table: Table, found: Findings) -> Table:
 
 
 def without_totals(table: Table, columns: list[int], found: Findings) -> Table:
-    """The table without a first or last row that is the sum of the others."""
-    if len(table) < 3 or len(columns) < 2:
+    """The table without a first or last row that is the sum of the others, or says so."""
+    if len(columns) < 2:
+        rest = meanings.without_total(table)
+        found.leave_out("dropped", "totals", len(table) - len(rest))
+        return rest
+    if len(table) < 3:
         return table
     for row in (len(table) - 1, 0):
         cells = [table.columns[k].cell(row) for k in columns]

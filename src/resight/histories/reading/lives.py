@@ -59,13 +59,13 @@ class Lives:
 
 def animal_ids(table: Table, known: Sequence[str], options: Options, found: Findings) -> list[str]:
     """The IDs in a table of animals, with placeholders made empty."""
-    column = column_naming(table, known, options)
-    if column is None:
+    if not len(table):
+        raise InputError(f"{table.name} has a header but no rows. Is it the right file?")
+    if (column := column_naming(table, known, options)) is None:
         column = table.match(("calf", "calf id"))
-    if column is None or not len(table):
+    if column is None:
         raise InputError(
-            f"{table.name}: --animals needs a row for each animal and a column 'id'. The columns "
-            f"are: {table.listing()}."
+            f"{table.name}: --animals needs a column 'id', but has: {table.listing()}."
         )
     found.used(table.name, "animal", table.header[column])
     dropped = {name.casefold() for name in options.drop_ids}
@@ -138,12 +138,13 @@ def _dates(
         alone, [0], replace(options, date_column=()), Findings() if end else found, of_deaths=True
     )
     early = dates.earliest < np.datetime64(f"{YEARS[0]}-01-01")
-    found.fault_each(
+    found.conflict_each(
         early & (not end),
         lambda i: (
             f"{table.place(i)}: {written(table, [column], i)} under {table.title(column)} is not a "
             f"year or a date{table.whose(i)}. Write years in full."
         ),
+        "date",
     )
     dates.earliest[early] = dates.latest[early] = np.datetime64("NaT", "D")
     return dates

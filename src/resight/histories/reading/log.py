@@ -9,7 +9,6 @@ from numpy.typing import NDArray
 
 from resight._core.errors import InputError
 from resight._core.formats import counted, quoted, some
-from resight._tables import meanings
 from resight._tables.core import MISSING, Table
 from resight._tables.findings import Findings
 from resight._tables.limits import MAX_ANIMALS, require_within
@@ -25,15 +24,15 @@ from resight.histories.reading.dates import (
 )
 from resight.histories.reading.deaths import Death, deaths_at
 from resight.histories.reading.draft import Place
-from resight.histories.reading.fields import account_for_columns, warn_of_mixtures
-from resight.histories.reading.identity import find_lists, names_animal, spread
+from resight.histories.reading.fields import account_for_columns
+from resight.histories.reading.identity import find_lists, id_changes, names_animal, spread
 from resight.histories.reading.options import Options
+from resight.histories.reading.plausibility import judge_columns, judge_rows
 from resight.histories.reading.traits import Facts, facts
 from resight.histories.season import Days
 
 # Columns are judged by this many rows from each end of a file.
 _SAMPLE_ROWS = 15_000
-_FEW_ANIMALS = 5
 EFFORT = ["earliest", "latest", "site"]
 
 
@@ -54,6 +53,7 @@ class Log:
     simulated: bool
     place: Place
     facts: Facts
+    changes: set[tuple[str, str]]
     table_rows: tuple[Table, list[str]] | None = None
     grades: pd.DataFrame | None = None
 
@@ -84,12 +84,16 @@ def read_log(table: Table, options: Options, found: Findings, *, alone: bool) ->
     slot = options.season.slot(dates.earliest)
     dated = ~np.isnat(dates.earliest)
     placed = dated & (slot == options.season.slot(dates.latest))
-    found.fault_each(
+    found.conflict_each(
         named & ~dead & dated & ~placed,
         lambda i: (
-            f"{table.place(i)}: {written(table, ways[0], i)} could be in or out of the season"
+            f"{table.place(i)}: {written(table, ways[0], i)} does not fall within one season"
             f"{table.whose(i)}. Give the full date, or leave out --season."
         ),
+        "sighting",
+    )
+    found.leave_out(
+        "dropped", "set aside for its date", (named & ~dates.blank & ~dead & ~placed).sum()
     )
     usable = named & placed & ~dead
     future = usable & (dates.earliest > np.datetime64(datetime.date.today()))
@@ -128,16 +132,17 @@ def read_log(table: Table, options: Options, found: Findings, *, alone: bool) ->
             **{purpose: cells[usable] for purpose, cells in labels.items()},
         }
     )
+    changes = id_changes(table, animal, options, found)
     for way in ways[1:]:
         found.positions.setdefault(table.name, set()).update(way)
     unused = account_for_columns(whole, found)
-    warn_of_mixtures(table, unused, options, found)
-    _warn_of_long_form(table, unused, rows, found)
+    judge_columns(table, unused, options, found)
+    judge_rows(table, animal, dates.earliest[usable], unused, options, found)
     # Only what messages need is kept, so that the cells can be freed.
     place = replace(whole, columns=(), ids=None).place
     effort = spans[EFFORT][shown].drop_duplicates()
     known = facts(table, table.columns[animal], found, log=True)
-    return Log(table.name, rows, effort, deaths, simulated, place, known, grades=grades)
+    return Log(table.name, rows, effort, deaths, simulated, place, known, changes, grades=grades)
 
 
 def _grades(
@@ -164,7 +169,9 @@ def _one_to_a_row(
     sample = table.take((index < _SAMPLE_ROWS) | (index >= len(table) - _SAMPLE_ROWS))
     ways = ways_of_dating(table, options.date_column)
     taken = {k for way in ways if way.evidence or len(ways) == 1 for k in way.columns}
-    taken |= {k for name in options.site_column for k in table.find(name)}
+    taken |= {
+        k for name in (*options.site_column, options.former) if name for k in table.find(name)
+    }
     days = day_codes(sample, ways)
     animals = identity.log_columns(sample, days, taken, options, found, alone=alone)
     animal = animals[0]
@@ -203,24 +210,6 @@ def _one_to_a_row(
     return table, animal, chosen
 
 
-def _warn_of_long_form(
-    table: Table, unused: list[int], rows: pd.DataFrame, found: Findings
-) -> None:
-    """A log with every animal on every date is more likely to say somewhere which were seen."""
-    animals, dates = rows["id"].nunique(), rows["earliest"].nunique()
-    flags = [k for k in unused if {*map(fields.mark_value, table.columns[k].values[:9])} == {0, 1}]
-    if len(rows) == animals * dates and animals > _FEW_ANIMALS and dates > 1:
-        advice = "If a column says whether it was seen, name that column 'seen'."
-        found.serious("always_seen", f"{table.name} has every animal in every year.", advice)
-    elif len(flags) > 1 and len({names.stem(table.header[k]) for k in flags}) == 1:
-        found.serious(
-            "absences_as_sightings",
-            f"{table.name}: every row is read as a sighting, whatever {table.title(flags[0])} to "
-            f"{table.title(flags[-1])} say.",
-            "Remove the rows in which the animal was not seen.",
-        )
-
-
 def _dates(
     table: Table, ways: list[list[int]], named: NDArray[np.bool_], options: Options, found: Findings
 ) -> Dates:
@@ -252,9 +241,9 @@ def _compare_years(
         row = int(clash.argmax())
         found.moderate(
             "dates_disagree",
-            f"{table.name}: the date columns disagree in {counted(clash.sum(), 'row')}. In "
-            f"{table.row(row)}, {written(table, ways[0], row)} is used{table.whose(row)} and not "
-            f"{written(table, ways[1], row)}.",
+            f"{table.name}: the date columns disagree in {counted(clash.sum(), 'row')}: "
+            f"{table.row(row)} has {written(table, ways[0], row)} under {table.title(ways[0][0])}, "
+            f"which is used, but {written(table, ways[1], row)} under {table.title(ways[1][0])}.",
             "Correct them, or choose with `--date-column`.",
         )
 
@@ -272,16 +261,7 @@ def _not_seen(table: Table, found: Findings) -> NDArray[np.bool_]:
 
 
 def _found_dead(table: Table, found: Findings) -> NDArray[np.bool_]:
-    column = table.match(names.LIVING)
-    for k, (_, dead) in meanings.fates(table).items():
-        if k != column and dead.any():
-            found.serious(
-                "dead_as_alive",
-                f"{table.name}: the column {table.title(k)} marks animals as dead, but every row "
-                "is read as a live sighting.",
-                "Move carcasses to a file for `--deaths`.",
-            )
-    if column is None:
+    if (column := table.match(names.LIVING)) is None:
         return np.zeros(len(table), bool)
     found.used(table.name, "living status", table.header[column])
     return table.columns[column].where(["dead"])

@@ -50,6 +50,8 @@ FIRST_CALVING = tuple(
     for event in ("first calving", "first calf", "first birth", "first reproduction")
     for start, ending in (("", ""), ("", "year"), ("", "date"), ("year of", ""), ("year", ""))
 )
+OLD = re.compile("old|former|prev|orig|^from|^was|alias")
+NEW = re.compile("new|curr|present|^to|^now|^id$")
 START = ("start", "start date", "from", "date from", "begin", "first day", "first")
 END = ("end", "end date", "to", "date to", "finish", "stop", "last day", "last")
 OCCASION_NAME = ("name", "occasion", "label", "period", "primary period", "season", "session")

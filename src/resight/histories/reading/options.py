@@ -20,7 +20,7 @@ from resight.histories.season import Season
 from resight.histories.surveys import pool_sizes
 
 _OCCASIONS = ("year", "season", "month", "survey")
-_TABLES = ("deaths", "animals", "occasions", "survey_days")
+_TABLES = ("deaths", "animals", "occasions", "survey_days", "id_changes", "drop_conflicts")
 
 
 @dataclass(frozen=True)
@@ -38,6 +38,7 @@ class Options:
     """The options of `read`. Column options are lists, as each file may use another name.
 
     ``occasions`` is ``ranges`` where a table gives them. Intervals of 0 have become ``pool``.
+    ``former`` is ``id_changes`` where that names a column and no file.
     """
 
     given: dict[str, Any]
@@ -51,6 +52,7 @@ class Options:
     encounter_column: tuple[str, ...]
     site_column: tuple[str, ...]
     unseen: str
+    former: str
     drop_ids: tuple[str, ...]
     groups: tuple[str, ...]
     occasions: str
@@ -101,7 +103,7 @@ class Options:
                     "not the --pool that was given. Leave one out."
                 )
             pool = sizes
-        season = ":".join(items("season"))
+        season, changes = ":".join(items("season")), values.get("id_changes")
         return cls(
             given=given,
             id_column=items("id_column"),
@@ -114,6 +116,7 @@ class Options:
             encounter_column=items("encounter_column"),
             site_column=() if is_none(items("site_column")) else items("site_column"),
             unseen=str(given.get("unseen", "0")).strip(),
+            former=changes if isinstance(changes, str) and not Path(changes).is_file() else "",
             drop_ids=items("drop_ids"),
             groups=items("groups"),
             occasions=_occasions(values.get("occasions")),
@@ -169,7 +172,7 @@ def _occasions(value: Any) -> str:
 
 def _plain(key: str, value: Any) -> Any:
     """A value as it is recorded: text, a flag, or a list of texts. Files lose their folders."""
-    if key in _TABLES:
+    if key in _TABLES and value is not True:
         return Path(value).name if isinstance(value, str | os.PathLike) else "(data frame)"
     if key == "where":
         return conditions(value)

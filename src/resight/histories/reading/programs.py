@@ -6,6 +6,7 @@ from collections import Counter
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from resight._core.errors import InputError
@@ -270,6 +271,15 @@ def _heed_intervals(
     """Warn where the comments pool or space the occasions otherwise than the options do."""
     listed = re.search(r"intervals\s*[=:]((?:[\s,]*\d*\.?\d+)+)", remarks, re.IGNORECASE)
     gaps = np.array(re.findall(r"\d*\.?\d+", listed[1])[: length - 1] if listed else [], float)
+    days = np.array(re.findall(r"(?<!\d)(?:19|20)\d\d-[01]\d-[0-3]\d", remarks))
+    if not listed and not pool and len(days) in (length, 2 * length):
+        # Sessions that are listed with their dates, as by Wildbook.
+        times = pd.to_datetime(days, errors="coerce").to_julian_date().to_numpy()
+        gaps = np.diff(times.reshape(length, -1).mean(axis=1)) / 365.25
+        gaps = np.where(
+            np.abs(gaps / np.fmax(gaps.round(), 1) - 1) < 0.1, gaps.round(), gaps.round(3)
+        )
+        gaps = gaps[gaps > 0]
     sizes = pool_sizes(gaps.tolist())
     if len(gaps) == length - 1 and not np.isin(gaps, (0, 1)).all():
         advice = f"--intervals {','.join(f'{gap:g}' for gap in gaps)}"
@@ -279,7 +289,7 @@ def _heed_intervals(
         advice = "--pool"
     else:
         return
-    found.moderate(
+    (found.serious if "intervals" in advice else found.moderate)(
         "design_ignored",
         f"{name}: the comments describe a robust design or unequal intervals, which is not how the "
         "file is read.",

@@ -2,8 +2,10 @@
 
 import datetime
 import os
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,24 +15,26 @@ import pandas as pd
 from resight._core.bundled import EXAMPLES
 from resight._core.concerns import announce
 from resight._core.errors import InputError
-from resight._core.formats import quoted
+from resight._core.files import PathLike, write_csv
+from resight._core.formats import counted, quoted, some
 from resight._tables import where
 from resight._tables.core import Table
 from resight._tables.findings import FATES, Findings
+from resight._tables.meanings import without_total
 from resight._tables.table import Source, open_file, read_table
 from resight._tables.text import Text
 from resight.histories.core import Histories
 from resight.histories.editing import edited
 from resight.histories.provenance import Provenance
-from resight.histories.reading import names
+from resight.histories.reading import identity, names
 from resight.histories.reading.animals import add_animals
 from resight.histories.reading.deaths import read_deaths
 from resight.histories.reading.design import apply_design
 from resight.histories.reading.draft import Draft
-from resight.histories.reading.layout import history_columns, upright
+from resight.histories.reading.layout import history_columns, holds_sightings, upright
 from resight.histories.reading.log import Log, read_log
 from resight.histories.reading.options import Options
-from resight.histories.reading.plausibility import question_ids, require_estimable
+from resight.histories.reading.plausibility import judge_histories, judge_ids
 from resight.histories.reading.programs import is_esurge, is_inp, read_esurge, read_inp
 from resight.histories.reading.schedule import Schedule, read_ranges, read_survey_days
 from resight.histories.reading.sites import resolve_sites
@@ -39,7 +43,7 @@ from resight.histories.reading.wide import NEED_DAYS, as_log, read_wide, survey_
 from resight.histories.sites import Sites
 from resight.histories.validation import with_biographies
 
-_LOG_ONLY = ("date_column", "encounter_column", "id_separator")
+_LOG_ONLY = ("date_column", "encounter_column", "id_separator", "id_changes")
 _WIDE_ONLY = ("occasion_columns", "counts")
 _NEEDS_COLUMNS = ("id_column", "drop_ids", "min_quality", "min_distinctiveness", "where")
 
@@ -77,6 +81,8 @@ def read(
     id_separator: str | None = None,
     site_column: str | Sequence[str] | None = None,
     unseen: str | int | None = None,
+    id_changes: Source | None = None,
+    drop_conflicts: bool | PathLike = False,
 ) -> Histories:
     """Read sighting logs or capture histories.
 
@@ -138,8 +144,8 @@ def read(
     encoding
         The encoding of text files that are neither Unicode nor Windows-1252.
     where
-        Keep only some rows: ``"side=Left"``, a list of such, or ``{"side": ["Left", "Both"]}``.
-        A row needs one of the values given for each column.
+        Keep only some rows: ``"side=Left"``, ``"date>=2013"``, a list of such, or
+        ``{"side": ["Left", "Both"]}``. Values after ``=`` for one column are alternatives.
     id_separator
         What stands between the IDs in a cell of a log, such as ``"/"`` or ``"space"``; or
         ``"none"`` if each cell is one animal.
@@ -147,6 +153,11 @@ def read(
         The column of each sighting's site or observed state; ``"history"`` for histories in codes.
     unseen
         The code in histories for an animal that was not seen, if it is not 0.
+    id_changes
+        A table of ``old`` and ``new`` IDs, or the column of a log that holds an animal's other ID.
+    drop_conflicts
+        Set aside the facts that contradict others, and list them in this file; if True, in one
+        that is named after the data, in the working folder.
 
     Raises
     ------
@@ -159,27 +170,33 @@ def read(
         For each of ``Histories.concerns`` that is more than a note.
     """
     options = Options.parse({key: value for key, value in locals().items() if key != "source"})
-    found = Findings()
+    found = Findings(dropping=bool(drop_conflicts))
     with found.collecting():
         layout, content = read_sources(_listed(source), sheet, options, found)
         if isinstance(content, Draft):
             draft, recorded = content, []
         else:
+            schedule = _schedule(content, occasions, survey_days, options, found)
             draft = tally(
-                content, _schedule(content, occasions, survey_days, options, found), options, found
+                content, schedule, _renamed(content, id_changes, options, found), options, found
             )
             recorded = [death for log in content for death in log.deaths]
         apply_design(draft, options, found)
         if deaths is not None:
-            recorded += read_deaths(side_table(deaths, options, found), draft.ids, options, found)
+            recorded += read_deaths(
+                side_table(deaths, options, found), [*draft.ids, *draft.renamed], options, found
+            )
         unwanted = options.given.get("animals") == "none"
         table = None if animals is None or unwanted else side_table(animals, options, found)
         add_animals(draft, table, recorded, options, found)
         sites = resolve_sites(draft, found)
-        require_estimable(draft, found)
         if layout != "inp" and any("id" in used for used in found.columns.values()):
-            question_ids(draft, options, found, from_log=layout == "log")
+            judge_ids(draft, options, found, from_log=layout == "log")
+        judge_histories(draft, options, found)
     found.raise_faults()
+    if found.conflicts:
+        named = f"{Path(next(iter(found.checksums), 'data')).stem}_conflicts.csv"
+        _report_conflicts(named if isinstance(drop_conflicts, bool) else drop_conflicts, found)
     histories = _finish(layout, draft, sites, options, found)
     announce(histories.concerns)
     return histories
@@ -215,6 +232,33 @@ def _schedule(
         effort.append(read_survey_days(side_table(survey_days, options, found), options, found))
         listed = np.unique(effort[-1]["earliest"].to_numpy("datetime64[D]"))
     return Schedule(pd.concat(effort), listed, ranges, options, found)
+
+
+def _renamed(logs: list[Log], source: Any, options: Options, found: Findings) -> dict[str, str]:
+    changes = {pair for log in logs for pair in log.changes}
+    if source is not None and not options.former:
+        changes = identity.id_changes(side_table(source, options, found), None, options, found)
+    renamed = identity.latest_names(changes)
+    joined = renamed.keys() & {name for log in logs if renamed for name in log.rows["id"].unique()}
+    if source is not None and not joined:
+        raise InputError(
+            f"--id-changes is {quoted(options.given['id_changes'])}, which is no file or column "
+            "that holds a former ID of this log. Check the name."
+        )
+    found.notes += [f"Joined {counted(len(joined), 'former ID')} to later ones."] * bool(joined)
+    return renamed
+
+
+def _report_conflicts(path: PathLike, found: Findings) -> None:
+    rows = [(*text.split(": ", 1), fact) for text, fact in dict.fromkeys(found.conflicts)]
+    write_csv(pd.DataFrame(rows, columns=["where", "problem", "set_aside"]), path)
+    kinds = some(counted(n, fact) for fact, n in Counter(row[2] for row in rows).items())
+    many = (
+        found.reasons.get("dropped", Counter())["set aside for its date"] > found.rows.total() / 10
+    )
+    text = f"Set aside, as they conflict with other records or with the season: {kinds}."
+    remedy = f"Send {Path(path).name}, which lists them, to the keeper of the catalogue."
+    (found.moderate if many else found.note)("conflicts_set_aside", text, remedy)
 
 
 def _finish(
@@ -304,7 +348,8 @@ def read_sources(
 def side_table(source: Source, options: Options, found: Findings) -> Table:
     """A table that an option names, less the rows that ``--where`` excludes if it can."""
     table = read_table(source, encoding=options.encoding, is_header=names.is_header)
-    table = _registered(table, found)
+    if len(table := without_total(whole := _registered(table, found))) < len(whole):
+        found.notes.append(f"{whole.place(-1)} holds the totals, and is left out.")
     wanted = [c for c in options.where if table.find(where.column_of(c))]
     keep = where.matching(table, wanted)
     if not keep.all():
@@ -331,7 +376,8 @@ def _open(source: Source, sheet: str | int | None, options: Options) -> Table | 
     )
     if isinstance(content, Text) and (is_esurge(content) or is_inp(content)):
         return content
-    return read_table(content, sheet=sheet, is_header=names.is_header)
+    suits = partial(holds_sightings, options=options)
+    return read_table(content, sheet=sheet, is_header=names.is_header, suits=suits)
 
 
 def _registered[T: Table | Text](data: T, found: Findings) -> T:

@@ -13,7 +13,7 @@ from resight._core.errors import InputError
 from resight._core.formats import counted, quoted, some
 from resight._tables.core import MISSING
 from resight._tables.findings import Findings
-from resight._tables.limits import MAX_ANIMALS, MAX_CELLS, MAX_COLUMNS, require_within
+from resight._tables.limits import MAX_COLUMNS, require_study, require_within
 from resight.histories.arrays import last_true
 from resight.histories.reading.draft import Draft, Place, Visits
 from resight.histories.reading.identity import made_distinct
@@ -44,6 +44,7 @@ class Records:
     groups: Sequence[str] | None = None
     group_names: Sequence[str] | None = None
     sites: list[str] | None = None
+    titles: Sequence[int | str] = range(1, MAX_COLUMNS + 1)
     covariates: dict[str, Sequence[str]] = field(default_factory=dict)
 
 
@@ -68,7 +69,7 @@ def parse_histories(
     zeros_lost = all(value[0] != "0" or value == "0" for value in values[~odd])
     length = max(common, key=lambda pair: pair[0] if zeros_lost else pair[1], default=(1, 0))[0]
     require_within(length, MAX_COLUMNS, "occasions", name, "Check that these are histories.")
-    require_within(length * len(cells), MAX_CELLS, "cells", name, "Split the study up.")
+    require_study(len(cells), length, name)
     found.fault_each(
         odd[codes],
         lambda i: (
@@ -203,8 +204,7 @@ def expand(
     sizes = np.abs(counts)
     largest = place(int(sizes.max(axis=1).argmax()))
     remedy = f"Check the counts; the largest is {sizes.max():,.0f} ({largest})."
-    require_within(sizes.sum(), MAX_ANIMALS, "animals", name, remedy)
-    require_within(sizes.sum() * marks.shape[1], MAX_CELLS, "cells", name, remedy)
+    require_study(sizes.sum(), marks.shape[1], name, remedy)
 
     seen = marks > 0
     unseen, nobody = ~seen.any(axis=1), ~counts.any(axis=1)
@@ -213,7 +213,12 @@ def expand(
             unseen & ~nobody,
             lambda i: (
                 f"{place(i)}: the history{f' of {quoted(records.ids[i])}' if records.ids else ''} "
-                "is all zeros. Remove animals that were never identified; the model adds its own."
+                + (
+                    f"has no sighting, and a missing value in occasion {records.titles[t[0]]}. "
+                    "Fill it in, or remove the row."
+                    if (t := np.flatnonzero((marks[i] == NOT_SAMPLED) & seen.any(axis=0))).size
+                    else "is all zeros. Remove animals that were never identified."
+                )
             ),
         )
     elif (unseen & ~nobody).any():

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from resight._core.formats import counted, quoted, some
 from resight._tables.findings import Findings
 from resight._tables.grid import combined
-from resight._tables.limits import MAX_ANIMALS, MAX_OCCASIONS, MAX_ROWS, require_within
+from resight._tables.limits import MAX_OCCASIONS, MAX_ROWS, require_study, require_within
 from resight.histories.arrays import last_true
 from resight.histories.conventions import UNKNOWN_GROUP, group_names
 from resight.histories.reading.draft import Draft, Place, Visits
@@ -25,7 +25,13 @@ _FEWEST_ENCOUNTERS = 5
 _UNLIKELY_GAP = 30
 
 
-def tally(logs: Sequence[Log], schedule: Schedule, options: Options, found: Findings) -> Draft:
+def tally(
+    logs: Sequence[Log],
+    schedule: Schedule,
+    renamed: dict[str, str],
+    options: Options,
+    found: Findings,
+) -> Draft:
     """Merge logs into histories. The order of rows and files makes no difference."""
     name = some((log.name for log in logs), 3)
     require_within(
@@ -33,7 +39,7 @@ def tally(logs: Sequence[Log], schedule: Schedule, options: Options, found: Find
     )
     rows = pd.concat([log.rows.drop(columns=_CATEGORIES) for log in logs], ignore_index=True)
     for key in _CATEGORIES:
-        rows[key] = _sorted_union([log.rows[key] for log in logs])
+        rows[key] = _sorted_union([log.rows[key] for log in logs], renamed if key == "id" else {})
     files = np.repeat(np.arange(len(logs)), [len(log.rows) for log in logs])
     numbers = rows.pop("row").to_numpy()
 
@@ -55,6 +61,7 @@ def tally(logs: Sequence[Log], schedule: Schedule, options: Options, found: Find
     require_within(len(labels), MAX_OCCASIONS, "occasions", where, remedy)
     ids, animal = _animals(rows["id"], kept, name)
 
+    require_study(len(ids), len(labels), name)
     detections = np.zeros((len(ids), len(occasions)), bool)
     detections[animal[kept], number[kept] - occasions[0]] = True
     distinct = int(detections.sum())
@@ -93,6 +100,7 @@ def tally(logs: Sequence[Log], schedule: Schedule, options: Options, found: Find
         last_sighting=lambda i: (earliest[last_row[i]], place(last_row[i])),
         groups=_groups(rows["group"], animal, ids, place, options, found),
         rows=logs[0].table_rows,
+        renamed=renamed,
         simulated=any(log.simulated for log in logs),
         sightings=_sightings(rows[kept | off], schedule, found),
         surveys=schedule.surveys(animal[kept], days[kept], occasions, found),
@@ -147,10 +155,12 @@ def _visits(
     return Visits(column, names, seen, effort, by_day and not found.ambiguous_dates)
 
 
-def _sorted_union(columns: list[pd.Series]) -> pd.Categorical:
+def _sorted_union(columns: list[pd.Series], renamed: dict[str, str]) -> pd.Categorical:
     """Categorical columns end to end, with the categories in order."""
     values = [column.cat.categories.to_numpy(object) for column in columns]
-    merged, categories = pd.factorize(np.concatenate(values))
+    merged, categories = pd.factorize(
+        np.array([renamed.get(v, v) for part in values for v in part], object)
+    )
     order = np.array(sorted(range(len(categories)), key=categories.tolist().__getitem__), int)
     parts = np.split(order.argsort()[merged], np.cumsum([len(part) for part in values]))
     codes = [parts[k][column.cat.codes] for k, column in enumerate(columns)]
@@ -181,12 +191,14 @@ def _likely_years(
                 f"is cut off from the rest of the study by {after - before} years. Correct the "
                 f"date or, if it is right, give --unsurveyed {before + 1}:{after - 1}."
             )
-            found.fault_each(
+            found.conflict_each(
                 stray,
                 lambda i, advice=advice: (  # type: ignore[misc]
                     f"{place(i)}: the year {year[i]} of {quoted(rows['id'][i])} {advice}"
                 ),
+                "sighting" * bool(stray.mean() < 0.2),
             )
+    found.leave_out("dropped", "set aside for its date", (rows["good"] & ~likely).sum())
     return likely
 
 
@@ -196,7 +208,6 @@ def _animals(
     """The sorted IDs of animals seen in season, and each row's index among them, or -1."""
     codes = cells.cat.codes.to_numpy()
     used = np.flatnonzero(np.bincount(codes[kept]))
-    require_within(len(used), MAX_ANIMALS, "animals", name, "Check --id-column.")
     ids = cells.cat.categories[used]
     if ids.str.isdecimal().all():
         used = used[np.argsort(ids.str.len(), kind="stable")]
@@ -218,14 +229,15 @@ def _removed(
     later = (slot[final] > slot[marked]) | (day[final] > day[marked]) & ~np.bool(
         found.ambiguous_dates
     )
-    found.fault_each(
+    found.conflict_each(
         marked[later],
         lambda i: (
             f"{place(last_row[animal[i]])}: {quoted(rows['id'][i])} is seen after its removal "
             f"({place(i)}). Correct the ID or a date, or mark only its last sighting as removed."
         ),
+        "removal",
     )
-    return np.isin(np.arange(len(last_row)), animal[marked])
+    return np.isin(np.arange(len(last_row)), animal[marked[~later]])
 
 
 def _groups(
@@ -250,12 +262,13 @@ def _groups(
     clashes = pairs[pairs.duplicated("animal")]
     groups[clashes["animal"]] = UNKNOWN_GROUP
     if options.groups:
-        found.fault_each(
+        found.conflict_each(
             clashes.index.to_numpy(),
             lambda i: (
                 f"{place(i)}: {quoted(ids[animal[i]])} is in the group {quoted(cells[i])} here, "
                 "and in another above. Give each animal one group."
             ),
+            "group",
         )
     elif len(clashes):
         first = clashes.drop_duplicates("animal")["animal"]

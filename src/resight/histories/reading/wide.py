@@ -22,14 +22,16 @@ from resight.histories.conventions import EDIT_SEPARATOR, group_names, heading_d
 from resight.histories.reading import fields, names
 from resight.histories.reading.dates import Dates, is_date, is_year, read_dates
 from resight.histories.reading.draft import Draft
-from resight.histories.reading.fields import account_for_columns, warn_of_mixtures
+from resight.histories.reading.fields import account_for_columns
 from resight.histories.reading.identity import catalogue_column, names_animal
 from resight.histories.reading.layout import possible_occasions, sole_mark, without_totals
 from resight.histories.reading.log import EFFORT, Log
 from resight.histories.reading.options import Options
+from resight.histories.reading.plausibility import judge_columns
 from resight.histories.reading.records import (
     NOT_SAMPLED,
     Records,
+    code_advice,
     expand,
     frequency_columns,
     parse_histories,
@@ -49,6 +51,9 @@ def read_wide(
 
     Columns that are read ``by_day`` stay as they stand, to be made into occasions later.
     """
+    for k in columns * (len(columns) > 1 and options.unseen != "0"):
+        zeros = ("0" if cell == options.unseen else cell for cell in table.columns[k].values)
+        table = table.with_column(k, Column.of(table.columns[k].codes, zeros))
     table = without_totals(table, columns, found)
     found.positions[table.name] = set(columns)
     simulated = fields.is_simulated(table, found)
@@ -85,7 +90,7 @@ def read_wide(
         if options.coded:
             codes = {value for k in columns for value in table.columns[k].values}
             codes = {v for v in codes if v.casefold() not in MISSING and to_number(v) != 0}
-            sites, index = site_codes(codes - {options.unseen}, table.name)
+            sites, index = site_codes(codes, table.name)
             meaning = {code.casefold(): k + 1.0 for code, k in index.items()}
         marks = _marks(table, columns, meaning, options, found)
     others = [k for k in range(len(table.header)) if k not in columns and k != animal]
@@ -96,6 +101,7 @@ def read_wide(
         place=table.place,
         ids=None if animal is None else table.text(animal).tolist(),
         sites=sites,
+        titles=labels or range(1, marks.shape[1] + 1),
     )
     if table.has_header or (len(columns) > 1 and not options.coded):
         records = _with_named_columns(records, table, options, found)
@@ -215,8 +221,7 @@ def _marks(
 ) -> NDArray[np.int8]:
     marks = np.empty((len(table), len(columns)), np.int8, order="F")
     blank, unread = np.int8(-2), np.int8(-3)
-    own = {} if options.coded else _own_marks(table, columns, found)
-    meaning = own | meaning | {options.unseen.casefold(): 0.0}
+    meaning = meaning or _own_marks(table, columns, found)
     for t, k in enumerate(columns):
         cells = table.columns[k]
         values = np.array([meaning.get(v.casefold(), fields.mark_value(v)) for v in cells.values])
@@ -231,18 +236,29 @@ def _marks(
             unread,
         )[cells.codes]
 
+    odd, room = np.argwhere(marks == unread), bool(np.isin(marks, (0, blank, NOT_SAMPLED)).any())
+    codes = sorted({table.columns[columns[t]].cell(i) for i, t in odd[:1000]})
+    counts = room and all(fields.mark_value(code) > 0 for code in codes)
+
     def describe(cell: NDArray[np.int64]) -> str:
-        column = columns[cell[1]]
-        value = table.columns[column].cell(cell[0])
-        remedy = ", or choose the occasions with --occasion-columns" * (not table.turned)
-        if fields.mark_value(value) > 0:
-            remedy = " or, if cells count sightings, give --counts"
+        value, title = table.columns[columns[cell[1]]].cell(cell[0]), table.title(columns[cell[1]])
         return (
-            f"{table.place(cell[0])}: {quoted(value)} under {table.title(column)} is not 0 or 1"
-            f"{table.whose(cell[0])}. Correct it{remedy}."
+            f"{table.place(cell[0])}: {quoted(value)} under {title} is not 0 or "
+            f"1{table.whose(cell[0])}."
         )
 
-    found.fault_each(np.argwhere(marks == unread), describe)
+    if (
+        len(odd) > max(4, (marks == 1).sum() / 20)
+        and len(set(odd[:, 1])) > 1
+        and max(map(len, codes)) < 12
+    ):
+        raise InputError(
+            f"{describe(odd[0])} In all, {len(odd):,} cells hold {some(map(quoted, codes))}. "
+            f"{code_advice(room, codes[-1])}" + " If they count sightings, give --counts." * counts
+        )
+    remedy = ", or choose the occasions with --occasion-columns" * (not table.turned)
+    remedy = " or, if cells count sightings, give --counts" if counts else remedy
+    found.fault_each(odd, lambda cell: f"{describe(cell)} Correct it{remedy}.")
     marks[marks == unread] = 1
     if (marks == 0).any():
         marks[marks == blank] = NOT_SAMPLED
@@ -267,6 +283,11 @@ def _with_named_columns(
     records: Records, table: Table, options: Options, found: Findings
 ) -> Records:
     count = table.match(names.COUNT[:1] if records.ids else names.COUNT)
+    count = (
+        next(iter(table.find(*names.COUNT[:2])), None)
+        if count is None and not records.ids
+        else count
+    )
     if count is not None:
         counts = table.quantities(count)
         found.fault_each(
@@ -359,7 +380,7 @@ def report_unused(table: Table, records: Records, options: Options, found: Findi
     ignored = lives if options.given.get("animals") == "none" else replaced
     found.positions[table.name] |= {*table.find(*OWN_COLUMNS), *lives} - {*ignored}
     unused = account_for_columns(table, found)
-    warn_of_mixtures(table, unused, options, found)
+    judge_columns(table, unused, options, found)
     uncounted = unused and not records.ids and "count" not in found.columns[table.name]
     summarised = uncounted and (
         not table.has_header or len(np.unique(records.marks, axis=0)) == len(table)
@@ -457,5 +478,5 @@ def as_log(draft: Draft, dates: Dates, options: Options, found: Findings) -> Log
     )
     known = facts(draft.rows[0], Column.of_cells(draft.rows[1]), found)
     return Log(
-        draft.name, rows, effort, [], draft.simulated, draft.rows[0].place, known, draft.rows
+        draft.name, rows, effort, [], draft.simulated, draft.rows[0].place, known, set(), draft.rows
     )
