@@ -5,12 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from resight._core.arguments import Floats, frozen, number, whole, whole_numbers, within
-from resight._core.seeds import resolve_seed as chosen_seed
-from resight.demography.vital_rates import require_rates
-
-__all__ = ["Floats", "bisect", "chosen_seed", "frozen", "number", "require_rates", "whole"]
-__all__ += ["whole_numbers", "within"]
+from resight._core.arguments import Floats
 
 
 def bisect(rising: Callable[[Floats], Floats], low: ArrayLike, high: ArrayLike) -> Floats:

@@ -1,6 +1,5 @@
 """The printed form that every result here shares."""
 
-import warnings
 from collections.abc import Iterable, Sequence
 
 import pandas as pd
@@ -47,9 +46,3 @@ def source_of(rates: VitalRates) -> str:
         f"Vital rates from {source} (group: {rates.group}). "
         "Their survival is apparent: leaving for good counts as death."
     )
-
-
-def announce(notes: Iterable[str], category: type[Warning]) -> None:
-    """Issue each note as a warning from the line that called the public function."""
-    for note in notes:
-        warnings.warn(note, category, stacklevel=3)

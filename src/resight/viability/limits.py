@@ -140,7 +140,7 @@ def pbr(
     else:
         raise InputError("Draws of abundance already carry its uncertainty. Leave out cv.")
     return PotentialRemoval(
-        limit=minimum * rule.max_growth / 2 * rule.recovery_factor,
+        limit=minimum * share,
         minimum_abundance=minimum,
         p_takes_exceed=None if takes is None else too_few,
         **rule.model_dump(),

@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from resight._core.concerns import NOT_CONVERGED, Concern, from_sentences, ranked
+from resight._core.concerns import NOT_CONVERGED, Concern, ranked
 from resight._core.errors import InputError
 from resight._core.files import PathLike
 from resight._core.seeds import resolve_seed
 from resight._core.toml import validate
 from resight.demography.cycle import LifeCycleDraws
 from resight.demography.siler.draws import SilerDraws
-from resight.demography.vital_rates import UNCONVERGED, VitalRates
+from resight.demography.vital_rates import VitalRates
 from resight.viability.draws import averaged, deal, select
 from resight.viability.models.ages import age_population, mortality_curve
 from resight.viability.models.cycle import cycle_population, within
@@ -120,12 +120,7 @@ def prepare(source: Source, scenario: ScenarioLike, seed: int | None, **changes:
         draw=draw,
         concerns=ranked(
             rates.concerns if rates else [_FIT_UNUSED] * bool(offered),
-            from_sentences(
-                [w for w in curve.warnings if not rates or w not in rates.warnings], "projection"
-            )
-            if curve
-            else (),
-            [UNCONVERGED] * bool(curve and not curve.converged and (not rates or rates.converged)),
+            curve.concerns if curve else (),
         ),
         asked=_asked(given),
     )

@@ -28,14 +28,14 @@ from resight.viability.models.dynamics import (
 )
 from resight.viability.models.leslie import leslie_population
 from resight.viability.scenarios.files import ages_in_file
-from resight.viability.scenarios.settings import Ages, Scenario
+from resight.viability.scenarios.settings import AgeClasses, Scenario
 
 _FILE_SETTINGS = {"file", "sex", "min_age", "r", "last_age"}
 
 
 def age_population(
     scenario: Scenario,
-    ages: Ages,
+    ages: AgeClasses,
     curve: SilerDraws,
     rates: VitalRates | None,
     draw: NDArray[np.intp],
@@ -95,7 +95,9 @@ def age_population(
     )
 
 
-def _concerns(ages: Ages, rates: VitalRates | None, adjusted: dict[str, float]) -> list[Concern]:
+def _concerns(
+    ages: AgeClasses, rates: VitalRates | None, adjusted: dict[str, float]
+) -> list[Concern]:
     found = in_runs(
         "births_at_maximum",
         adjusted.get("birth_probability_at_one", 0),
@@ -113,7 +115,7 @@ def _concerns(ages: Ages, rates: VitalRates | None, adjusted: dict[str, float]) 
     return found
 
 
-def _assumptions(ages: Ages, curve: SilerDraws, *, varies: bool) -> list[str]:
+def _assumptions(ages: AgeClasses, curve: SilerDraws, *, varies: bool) -> list[str]:
     oldest = "holds all older animals" if curve.open_ended else "is the end of life"
     assumptions = [
         f"Females are projected by age, with no immigration; they make up "
@@ -136,12 +138,12 @@ def _assumptions(ages: Ages, curve: SilerDraws, *, varies: bool) -> list[str]:
     return assumptions
 
 
-def mortality_curve(ages: Ages, rates: VitalRates | None, seed: int) -> SilerDraws:
+def mortality_curve(ages: AgeClasses, rates: VitalRates | None, seed: int) -> SilerDraws:
     """The Siler draws that the settings call for, paired with ``rates``."""
     if ages.file:
         data = ages_in_file(ages)
         content = b"".join(a.tobytes() for a in (data.age, data.count, data.died, data.entry))
-        source = Ages().model_copy(update=ages.model_dump(include=_FILE_SETTINGS))
+        source = AgeClasses().model_copy(update=ages.model_dump(include=_FILE_SETTINGS))
         return _fitted(source, rates, seed, content)
     last_age = ages.last_age or LAST_AGE
     if ages.siler:
@@ -155,7 +157,7 @@ def mortality_curve(ages: Ages, rates: VitalRates | None, seed: int) -> SilerDra
 
 
 @lru_cache(maxsize=2)
-def _fitted(ages: Ages, rates: VitalRates | None, seed: int, content: bytes) -> SilerDraws:
+def _fitted(ages: AgeClasses, rates: VitalRates | None, seed: int, content: bytes) -> SilerDraws:
     """Sample once for scenarios that share their ages and rates; ``content`` spots an edit."""
     data = ages_in_file(ages)
     # Growth does not enter the likelihood of animals followed alive.
@@ -171,10 +173,9 @@ def _beside(curve: SilerDraws, rates: VitalRates | None) -> SilerDraws:
     if rates is None:
         return curve
     draws = len(rates.survival)
-    rows = np.arange(draws) * len(curve.parameters) // draws
-    marks: dict[str, Any] = {
-        "last_age": curve.last_age,
-        "converged": curve.converged,
-        "warnings": curve.warnings,
-    }
-    return SilerDraws(parameters=curve.parameters[rows], rates=rates, **marks)
+    return SilerDraws(
+        parameters=curve.parameters[np.arange(draws) * len(curve.parameters) // draws],
+        last_age=curve.last_age,
+        rates=rates,
+        concerns=curve.concerns,
+    )

@@ -11,8 +11,6 @@ from resight.demography.vital_rates import VitalRates
 from resight.viability.models.dynamics import Chance, Counts, Population, Year, starting_counts
 from resight.viability.scenarios.settings import Scenario
 
-BEYOND_BIRTHS = "the recruits are more than a whale's or dolphin's births can supply"
-
 
 def unstructured_population(
     scenario: Scenario, rates: VitalRates, draw: NDArray[np.intp], chance: Chance
@@ -51,8 +49,9 @@ def _beyond_births(rates: VitalRates) -> list[Concern]:
     with warnings.catch_warnings(action="ignore"):
         share = check_growth(rates).p_exceeds
     text = (
-        f"In {share:.0%} of draws {BEYOND_BIRTHS}, which points to immigration or a widening "
-        "study, and compounding them understates risk."
+        f"In {share:.0%} of draws the recruits are more than a whale's or dolphin's births can "
+        "supply, which points to immigration or a widening study; compounding them understates "
+        "risk."
     )
     remedy = "Project with a scenario that states the birth rate."
     return [Concern("growing_catalogue", "serious", ("projection",), text, remedy)] * (share >= 0.5)

@@ -10,7 +10,7 @@ from resight._core.bundled import MODELS
 from resight._core.errors import InputError
 from resight._core.files import PathLike
 from resight._core.toml import file_format, read_toml, validate
-from resight.viability.scenarios.settings import Ages, Scenario
+from resight.viability.scenarios.settings import AgeClasses, Scenario
 
 _FORMAT = 3  # 2 added [life_cycle], and 3 pbr.takes
 
@@ -96,7 +96,7 @@ def _locate(source: PathLike) -> Path:
     )
 
 
-def ages_in_file(ages: Ages) -> "demography.Ages":
+def ages_in_file(ages: AgeClasses) -> "demography.Ages":
     """The animals that the settings pick from their file."""
     assert ages.file
     found = demography.read_ages(ages.file)

@@ -124,7 +124,7 @@ class Curve(Settings):
     b3: Annotated[Number, Field(ge=0)]
 
 
-class Ages(Settings):
+class AgeClasses(Settings):
     """One class a year of age. Mortality is fitted to ``file``, given as ``siler``, or borrowed."""
 
     file: Path | None = None
@@ -285,7 +285,7 @@ class Scenario(Settings):
     variation: Variation = Variation()
     goal: Goal = Goal()
     stages: Stages | None = None
-    ages: Ages | None = None
+    ages: AgeClasses | None = None
     life_cycle: Cycle | None = None
     removals: tuple[Removal, ...] = ()
     catastrophes: tuple[Catastrophe, ...] = ()
