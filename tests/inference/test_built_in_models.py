@@ -9,7 +9,7 @@ import pytest
 import resight as rs
 from resight.jollyseber import priors
 from resight.jollyseber.density import density_of
-from resight.jollyseber.model.design import make_design
+from resight.jollyseber.design.design import make_design
 from resight.jollyseber.spec import PRESETS
 from tests.inference.test_tape import assert_equals_pytensor
 from tests.jollyseber.cases import quiet_fit

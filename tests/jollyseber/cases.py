@@ -5,17 +5,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pytest
-from scipy.special import expit, log_expit
+from scipy.special import expit
 
 import resight as rs
+from resight.jollyseber.design.design import Design
+from resight.jollyseber.design.names import OLDEST
 from resight.jollyseber.latent.components import Components
-from resight.jollyseber.model.ages import OLDEST
-from resight.jollyseber.model.design import Design
-from tests.jollyseber.reference import Classes, Siler, World, records_of, unaged_shares
+from tests.jollyseber.reference import Classes, Siler, Sites, World, records_of, unaged_shares
 
 SPECIAL = ("intervals", "unsurveyed", "deaths", "removals", "out_of_season", "paper", "groups")
-TERMS = ("away", "visitors", "surveys", "classes", "siler", "sex")
-FEATURES = (*SPECIAL, *TERMS, "mark")
+TERMS = ("away", "visitors", "surveys", "classes", "siler", "sex", "injury", "sites")
+FEATURES = (*SPECIAL, *TERMS, "mark", "stays", "learning", "site_survival")
 _MODELLED = tuple(name for name in SPECIAL if name != "paper")
 # None, each alone, and all together both with and without the paper's fixed states.
 MIXES = {
@@ -23,7 +23,12 @@ MIXES = {
     **{name: (name,) for name in (*SPECIAL, *TERMS)},
     "special": SPECIAL,
     "special-modelled": _MODELLED,
-    "field": (*_MODELLED, "away", "visitors"),
+    "stays": ("visitors", "stays"),
+    "learning": ("groups", "learning"),
+    "field": (*_MODELLED, "away", "visitors", "stays"),
+    "field-sites": (*_MODELLED, "away", "visitors", "stays", "sites", "learning", "injury"),
+    "site-survival": (*_MODELLED, "away", "visitors", "stays", "sites", "site_survival", "classes"),
+    "robust": (*_MODELLED, "away", "visitors", "stays", "surveys", "learning", "injury", "classes"),
     "mark": (*_MODELLED, "away", "surveys", "mark"),
     "all": (*SPECIAL, "away", "visitors", "surveys", "classes", "sex"),
     "all-modelled": (*_MODELLED, "away", "visitors", "surveys", "siler", "sex"),
@@ -64,20 +69,20 @@ class Case:
         elif world.ages:
             known = map(world.ages.known, range(OLDEST))
             values["age_effects"] = [*known, *map(world.ages.unknown, range(OLDEST // 2 + 1))]
-        if world.visitor_ratio is not None:
-            sightings = self.design.kernel.pooled.rows.sightings
-            values["visitor_orders"] = [self._visitor_order(*row) for row in sightings]
+        if world.stay:
+            values["visitor_stay"] = world.stay
+        if world.learning is not None:
+            values["learning"] = world.learning
+        effects = {"detection": [], "survival": []}
+        if any(world.injury):
+            effects = {"detection": [world.injury[0]], "survival": [world.injury[1]]}
+        if sites := world.sites:
+            values |= {"site_moves": sites.moves, "site_shares": sites.shares}
+            values["detection_site_effect"] = sites.detection[1:] - sites.detection[0]
+            effects["survival"] += list(sites.survival[1:] - sites.survival[0]) * any(sites.survival)
+        values |= {f"{rate}_effect_raw": own for rate, own in effects.items() if own}
         repeated = {name: np.repeat([value], draws, axis=0) for name, value in values.items()}
         return Components(repeated, self.design)
-
-    def _visitor_order(self, t, times):
-        world = self.world
-        order = 0.0 if world.unaged is None else -np.log(world.unaged[t])
-        if world.visitor_detection is None:
-            return order
-        logit = world.visitor_detection[t]
-        missed = log_expit(-world.survey_logits(t, logit)).sum()
-        return order + times * logit + missed - np.log(-np.expm1(missed))
 
 
 def random_case(seed, features=(), *, occasions=5, clusters=2, animals=14, spread=1.0):
@@ -119,8 +124,10 @@ def random_case(seed, features=(), *, occasions=5, clusters=2, animals=14, sprea
         out_of_season=histories.use_out_of_season,
     )
     spec = rs.ModelSpec.read("paper" if paper else "clustered").replace(clusters=clusters)
-    case = Case(world, Design(histories, spec, 2 * animals, groups > 1))
-    for add in (_with_surveys, _with_ages, _with_comings_and_goings):
+    # Only fits of earlier formats have a sex that acts from the first identification on.
+    design = Design(histories, spec, 2 * animals, groups > 1, before_format_3="sex" in features)
+    case = Case(world, design)
+    for add in (_with_surveys, _with_ages, _with_traits, _with_comings_and_goings, _with_sites):
         case = add(case, features, rng)
     return case
 
@@ -134,7 +141,7 @@ def _extended(case, rates, histories=None, **terms):
 def rebuilt(histories, **changes):
     """Histories with more arguments to ``from_array``."""
     names = "labels", "intervals", "surveyed", "alive_until", "dead_by", "removed", "groups"
-    names += "use_out_of_season", "surveys", "biographies", "simulated"
+    names += "use_out_of_season", "surveys", "biographies", "simulated", "traits", "sites"
     kept = {name: getattr(histories, name) for name in names}
     return rs.Histories.from_array(histories.detections, **kept | changes)
 
@@ -196,11 +203,50 @@ def _with_comings_and_goings(case, features, rng):
         case = _extended(case, rates, away={})
     if "visitors" in features and world.surveyed.sum() >= 3 and not world.entrants_here:
         rates = {"visitor_ratio": rng.gamma(2, 0.2, occasions)}
-        if "surveys" in features:
+        if {"surveys", "stays"} & set(features):
             rates["visitor_detection"] = rng.normal(-1, 1, occasions)
+        rates["stay"] = rng.uniform(0.1, 0.7) * ("stays" in features)
         if world.ages:
             rates["unaged"] = unaged_shares(case.records)
-        case = _extended(case, rates, visitors={})
+        case = _extended(case, rates, visitors={"stay": "Beta(1, 2)"} if rates["stay"] else {})
+    return case
+
+
+def _with_traits(case, features, rng):
+    histories, animals = case.histories, case.histories.animals
+    if {"groups", "learning"} <= set(features) and "sex" not in features:
+        groups = np.array(histories.groups, object)
+        for name in sorted(set(groups)):
+            groups[np.flatnonzero(groups == name)[: animals // 6]] = "unknown"
+        rates = {"learning": rng.uniform(0.1, 0.6, 3)}
+        case = _extended(case, rates, histories := rebuilt(histories, groups=groups))
+    if "injury" in features and "paper" not in features:
+        injured = np.where(np.arange(animals) % 2, rng.integers(1, 4, animals), np.nan)
+        injured[0] = 1
+        terms = {rate: {"terms": "since(injured)"} for rate in ("detection", "survival")}
+        histories = rebuilt(histories, traits={"injured": injured})
+        case = _extended(case, {"injury": tuple(rng.normal(0, 1, 2))}, histories, **terms)
+    return case
+
+
+def _with_sites(case, features, rng):
+    if "sites" not in features or {"surveys", "paper"} & set(features):
+        return case
+    histories, count = case.histories, 2 + (case.histories.occasions < 5)
+    surveyed = np.tile(histories.surveyed[:, None], count)
+    surveyed[histories.surveyed.argmax(), 1] = False
+    where = (rng.random((*histories.detections.shape, count)) * surveyed).argmax(axis=2)
+    places = {"names": list("ABC")[:count], "surveyed": surveyed}
+    histories = rebuilt(histories, sites=places | {"where": np.where(histories.detections, where, -1)})
+    effects = rng.normal(0, 1, (2, count)) * [[1], ["site_survival" in features]]
+    sites = Sites(surveyed, *(rng.dirichlet([2] * count, rows) for rows in (count, 2)), *effects)
+    terms = [case.design.spec.survival.terms, "site" * ("site_survival" in features)]
+    survival = {"terms": " + ".join(filter(None, terms)) or "none"}
+    case = _extended(case, {"sites": sites}, histories, survival=survival)
+    # The model centres these effects. That is tested with the terms, so take its word here.
+    rates, t = case.rates(1).rates, np.flatnonzero(histories.surveyed)[-1]
+    first = rates.detection_offsets[0, 0, t, 0], rates.survival_offsets[0, 0, 0, -count:][0]
+    effects += (first - effects[:, 0])[:, None]
     return case
 
 
@@ -233,8 +279,8 @@ def assert_books_are_kept(fit):
     removed = (histories.last[:, None] == t) & histories.removed[:, None]
     if "visitors" in posterior:
         everyone = posterior["abundance"].sel(group="all") + posterior["visitors"]
-        assert (everyone >= known.sum(axis=0)).all()
-        known &= (until > histories.first)[:, None] | (histories.dead_by >= 0)[:, None]
+        assert (everyone >= histories.seen).all()
+        known &= (fit.animals()["p_visitor"] == 0).to_numpy()[:, None]
     counts = posterior[["abundance", "recruits", "deaths"]]
     for group in set(fit.groups) - {"present"}:
         alive, recruits, deaths = (values.values for values in counts.sel(group=group).values())

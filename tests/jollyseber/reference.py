@@ -1,7 +1,7 @@
 """The model by brute force: list every life that an animal could have had, and add them up.
 
-A life is a component, the first occasion alive and the last, and on which of them the animal was
-here. Nothing here uses a recursion or any code of the model.
+A life is a component, the first occasion alive and the last, and the place on each of them: 0 for
+away, or a site from 1. Nothing here uses a recursion or any code of the model.
 """
 
 import itertools
@@ -10,14 +10,14 @@ from functools import cached_property
 
 import numpy as np
 from scipy import integrate
-from scipy.special import log_expit, logit, logsumexp
+from scipy.special import expit, log_expit, logit, logsumexp
 
 
 @dataclass(frozen=True)
 class Record:
     """What is known of one animal; -1 where nothing is."""
 
-    seen: tuple[int, ...]
+    seen: tuple[int, ...]  # 0, or the site
     alive_until: int = -1
     dead_by: int = -1
     removed: bool = False
@@ -25,6 +25,20 @@ class Record:
     surveys: tuple[int, ...] | None = None  # without them, only the occasions count
     births: tuple[int | None, ...] = (None,)  # each year in which it may have been born
     sex: str = ""
+    injured: int | None = None  # the occasion on which that was noted
+
+    @property
+    def first(self):
+        return next((t for t, site in enumerate(self.seen) if site), len(self.seen))
+
+
+@dataclass(frozen=True)
+class Sites:
+    surveyed: np.ndarray  # occasions x sites
+    moves: np.ndarray
+    shares: np.ndarray  # of those there at the start, and of all who come later
+    detection: np.ndarray  # by site, added to the logit
+    survival: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -91,6 +105,21 @@ class World:
     ages: Classes | Siler | None = None
     sex_effect: float = 0.0
     years: np.ndarray | None = None  # of the occasions, whole
+    sites: Sites | None = None
+    stay: float = 0.0  # a visitor's chance, for each year
+    arrivals: np.ndarray | None = None  # occasions x components x places; by default as members do
+    learning: np.ndarray | None = None  # by group: the chance, at each identification
+    injury: tuple[float, float] = (0.0, 0.0)  # its effects on detection and on survival
+
+    @cached_property
+    def _sites(self):
+        return self.sites or Sites(self.surveyed[:, None], np.eye(1), np.ones((2, 1)), [0], [0])
+
+    @property
+    def unobserved(self):
+        """With no surveys nobody is identified, so that the unseen lives are all lives."""
+        sites = self.sites and replace(self.sites, surveyed=self.sites.surveyed & False)
+        return replace(self, surveyed=self.surveyed & False, survey_occasions=None, sites=sites)
 
     def survey_logits(self, t, logits):
         """Surveys x components, given the occasion's own logits."""
@@ -98,9 +127,16 @@ class World:
             return np.zeros((int(self.surveyed[t]), 1)) + logits
         return self.survey_effects[self.survey_occasions == t, None] + logits
 
-    def _sightings(self, record, t, logits):
-        """The log chance of an occasion's part of the record, for an animal that is here."""
-        each = self.survey_logits(t, logits)
+    def _sightings(self, record, t, place):
+        """The log chance of an occasion's part of the record, for an animal at this place."""
+        logits = self.logit_detection[t]
+        if record.seen[t] not in (0, place):
+            return np.full_like(logits, -np.inf)
+        if not (place and self._sites.surveyed[t, place - 1]):
+            return np.zeros_like(logits)
+        if record.injured is not None and t > max(record.first, record.injured):
+            logits = logits + self.injury[0]
+        each = self.survey_logits(t, logits + self._sites.detection[place - 1])
         missed = log_expit(-each).sum(axis=0)
         if not record.seen[t]:
             return missed
@@ -109,18 +145,27 @@ class World:
         found = np.array(record.surveys, bool)[self.survey_occasions == t, None]
         return log_expit(np.where(found, each, -each)).sum(axis=0)
 
+    def _all_sightings(self, record):
+        """Occasions x places x components."""
+        places, occasions = range(1 + len(self._sites.moves)), range(len(self.entry))
+        return np.array([[self._sightings(record, t, a) for a in places] for t in occasions])
+
     @cached_property
+    def p_at(self):
+        """The chance of being identified, as occasions x places x components."""
+        return -np.expm1(self._all_sightings(self.unseen()))
+
+    @property
     def p(self):
-        """The chance that an animal which is here is identified, as occasions x components."""
-        missed = [self._sightings(self.unseen(), *row) for row in enumerate(self.logit_detection)]
-        return -np.expm1(missed)
+        """That at the first site."""
+        return self.p_at[:, 1]
 
     def yearly_logits(self, record, birth):
-        """Of survival, as intervals x components. Age and sex act from the first sighting on."""
-        logits = self.logit_survival.copy()
-        first = record.seen.index(1) if any(record.seen) else len(logits)
+        """Of survival, as intervals x components. What is known acts from the first sighting on."""
+        logits, first = self.logit_survival.copy(), record.first
         for t in range(first, len(logits)):
             logits[t] += {"F": -0.5, "M": 0.5, "": 0}[record.sex] * self.sex_effect
+            logits[t] += self.injury[1] * (record.injured is not None and t >= record.injured)
             if self.ages and birth is None:
                 logits[t] += self.ages.unknown(self.years[t] - self.years[first])
             elif self.ages:
@@ -129,21 +174,29 @@ class World:
 
     @cached_property
     def _moves(self):
-        """By interval, the chance of going from away (0) or here (1) to each."""
-        one = np.array([[1 - self.back, self.back], [self.leave, 1 - self.leave]])
-        return np.array([np.linalg.matrix_power(one, max(1, round(d))) for d in self.intervals])
+        """By interval, the chance of going from each place to each."""
+        one, sites = np.array([[1 - self.back, self.back], [self.leave, 1 - self.leave]]), self._sites
+        moves = np.zeros((len(self.intervals), *[1 + len(sites.moves)] * 2))
+        for move, years in zip(moves, self.intervals, strict=True):
+            (still, back), (leave, stay) = np.linalg.matrix_power(one, max(1, round(years)))
+            move[0], move[1:, 0] = [still, *back * sites.shares[1]], leave
+            move[1:, 1:] = stay * sites.moves
+        return moves
+
+    def _arriving(self, t):
+        """The share of entrants at each place, as places x components."""
+        if self.arrivals is not None:
+            return self.arrivals[t].T
+        away = 0 if self.entrants_here else self.leave / (self.leave + self.back)
+        return np.array([away, *(1 - away) * self._sites.shares[min(t, 1)]])[:, None]
 
     def _whereabouts(self, seen, entered, left):
-        """Every way to be here (1) or away (0) through a life, and the log chance of each."""
-        if not self.leave:
-            return np.ones((1, left + 1 - entered), int), np.zeros(1)
-        options = [(1,) if seen[t] else (0, 1) for t in range(entered, left + 1)]
-        here = np.array(list(itertools.product(*options)))
-        away = 0 if self.entrants_here else self.leave / (self.leave + self.back)
-        chance = np.where(here[:, 0], 1 - away, away)
-        for k, t in enumerate(range(entered, left)):
-            chance = chance * self._moves[t][here[:, k], here[:, k + 1]]
-        return here[chance > 0], np.log(chance[chance > 0])
+        """Every series of places through a life, and the log chance of each by component."""
+        places = range(0 if self.leave else 1, 1 + len(self._sites.moves))
+        options = [(seen[t],) if seen[t] else places for t in range(entered, left + 1)]
+        where = np.array(list(itertools.product(*options)), int)
+        moving = self._moves[np.arange(entered, left), where[:, :-1], where[:, 1:]].prod(axis=1)
+        return where, _log(self._arriving(entered)[where[:, 0]] * moving[:, None])
 
     def _known_alive(self, record):
         known = list(np.flatnonzero(record.seen))
@@ -172,29 +225,35 @@ class World:
                 yield entered, left, dies, factor
 
     def _in_group(self, record):
+        """The log chance of what is known of the animal's group, by component."""
         width = self.entry.shape[1]
-        own = np.arange(width) // (width // self.groups) == record.group
-        return np.where(own | (record.group is None), 0, -np.inf)
+        group = np.arange(width) // (width // self.groups)
+        chance = 1.0 * ((group == record.group) | (record.group is None))
+        if self.learning is not None and any(record.seen):
+            unlearnt = (1 - self.learning[group]) ** np.count_nonzero(record.surveys or record.seen)
+            chance *= unlearnt if record.group is None else 1 - unlearnt
+        return _log(chance)
 
     def every_life(self, record):
-        """Entry, exit, ways to be here, and their log chances with the record, by component."""
-        sightings = np.array(
-            [self._sightings(record, *row) for row in enumerate(self.logit_detection)]
-        )
-        start = np.log(self.entry / len(record.births)) + self._in_group(record)
+        """Entry, exit, series of places, and their log chances with the record, by component."""
+        sightings, by_site = self._all_sightings(record), self._sites.survival
+        start = _log(self.entry / len(record.births)) + self._in_group(record)
+        by_place = np.array([np.mean(by_site), *by_site])[:, None]
         for birth in record.births:
-            stay = log_expit(self.yearly_logits(record, birth)) * self.intervals[:, None]
+            logits = self.yearly_logits(record, birth)[:, None] + by_place
+            stay = log_expit(logits) * self.intervals[:, None, None]
             for entered, left, dies, factor in self._spans(record):
-                here, moving = self._whereabouts(record.seen, entered, left)
+                where, moving = self._whereabouts(record.seen, entered, left)
+                t = np.arange(entered, left + 1)
                 logs = (
                     start[entered]
-                    + stay[entered:left].sum(axis=0)
-                    + moving[:, None]
-                    + here @ sightings[entered : left + 1]
-                    + (np.log(-np.expm1(stay[left])) if dies else 0)
+                    + stay[t[:-1], where[:, :-1]].sum(axis=1)
+                    + moving
+                    + sightings[t, where].sum(axis=1)
+                    + (np.log(-np.expm1(stay[left, where[:, -1]])) if dies else 0)
                     + np.log(factor)
                 )
-                yield entered, left, here, logs
+                yield entered, left, where, logs
 
     def lives(self, record):
         """The log probability of the record and each member's life, as component x entry x exit."""
@@ -204,35 +263,58 @@ class World:
             result[:, entered, left] = np.logaddexp.reduce([result[:, entered, left], *logs])
         return result
 
-    def here(self, record):
-        """The probability of the record and of being a member here, as occasions x components."""
-        result = np.zeros_like(self.entry)
-        for entered, left, here, logs in self.every_life(record):
-            result[entered : left + 1] += here.T @ np.exp(logs)
+    def at(self, record):
+        """The probability of the record and of being a member, as `p_at` is laid out."""
+        result = np.zeros_like(self.p_at)
+        for entered, left, where, logs in self.every_life(record):
+            np.add.at(result, (np.arange(entered, left + 1), where), np.exp(logs)[:, None])
         return result
+
+    def here(self, record):
+        """That at any site."""
+        return self.at(record)[:, 1:].sum(axis=1)
+
+    @cached_property
+    def visiting(self):
+        """The visitors' own world, with a component for each group, or None."""
+        if self.visitor_ratio is None:
+            return None
+        occasions, steps = len(self.entry), np.maximum(self.intervals.round(), 1)
+        logits = np.zeros(occasions) if self.visitor_detection is None else self.visitor_detection
+        world = replace(
+            self,
+            entry=np.ones((occasions, self.groups)),
+            logit_detection=np.tile(logits[:, None], self.groups),
+            logit_survival=np.full((occasions - 1, self.groups), logit(self.stay)),
+            intervals=steps,
+            sites=self.sites and replace(self.sites, survival=0 * self.sites.survival),
+            **{"leave": 0, "recording": 0, "sex_effect": 0, "injury": (self.injury[0], 0)},
+            **dict.fromkeys(("ages", "visitor_ratio")),
+        )
+        met = self.unobserved.at(self.unseen())[:, 1:] * self._p_if_surveyed()
+        met = met.reshape(*met.shape[:2], self.groups, -1).sum(axis=3)
+        there = self.visitor_ratio[:, None, None] * met / world._p_if_surveyed()
+        new = there * np.append(1, 1 - self.stay**steps)[:, None, None]
+        return replace(world, arrivals=np.insert(new, 0, 0, axis=1).swapaxes(1, 2))
+
+    def _p_if_surveyed(self):
+        usual = expit(self.logit_detection[:, None] + np.array(self._sites.detection)[:, None])
+        return np.where(self._sites.surveyed[..., None], self.p_at[:, 1:], usual)
 
     @cached_property
     def visitors(self):
-        """Identified visitors for each member, as occasions x components."""
-        if self.visitor_ratio is None:
-            return np.zeros_like(self.entry)
-        # With no surveys nobody is identified, so the unseen lives are all lives.
-        unobserved = replace(self, surveyed=np.zeros_like(self.surveyed), survey_occasions=None)
-        return self.visitor_ratio[:, None] * unobserved.here(self.unseen()) * self.p
+        """The visitors ever identified for each member, by group."""
+        if not (world := self.visiting):
+            return np.zeros(self.groups)
+        return world.arrivals.sum(axis=(0, 2)) - np.exp(world.lives(self.unseen())).sum(axis=(1, 2))
 
     def log_visit(self, record):
-        """The log intensity of visitors with this record, by component."""
-        when = set(self._known_alive(record))
-        once = len(when) == 1 and record.dead_by < 0 and record.births == (None,)
-        if self.visitor_ratio is None or not once:
-            return np.full(self.entry.shape[1], -np.inf)
-        (t,) = when
-        logs = np.log(self.visitors[t]) + self._in_group(record)
-        if record.surveys is not None:
-            logits = self.visitor_detection[t]
-            logs += self._sightings(record, t, logits)
-            logs -= self._sightings(Record(record.seen), t, logits)
-        return logs if self.unaged is None else logs - np.log(self.unaged[t])
+        """The log intensity of visitors with this record, by group."""
+        member = record.dead_by >= 0 or record.births != (None,) or not any(record.seen)
+        if member or not self.visiting:
+            return np.full(self.groups, -np.inf)
+        logs = np.logaddexp.reduce(self.visiting.lives(record), axis=(1, 2))
+        return logs if self.unaged is None else logs - np.log(self.unaged[record.first])
 
     def log_probability(self, record):
         return logsumexp(np.append(self.lives(record), self.log_visit(record)))
@@ -246,15 +328,20 @@ class World:
 
     def identified(self, group=None):
         """p*: the chance of entering, less that of never being identified; and the visitors."""
-        real = self.entry + self.visitors
-        real = real if group is None else np.split(real, self.groups, axis=1)[group]
-        return real.sum() - np.exp(self.log_probability(self.unseen(group)))
+        real = self.entry.reshape(len(self.entry), self.groups, -1).sum(axis=(0, 2)) + self.visitors
+        real = real.sum() if group is None else real[group]
+        return real - np.exp(self.log_probability(self.unseen(group)))
 
     def log_likelihood(self, records, rows, shape):
         """A real row is a member or an identified visitor."""
         everyone = 1 + self.visitors.sum()
         term = log_augmented(self.identified() / everyone, len(records), rows, shape)
         return sum(map(self.log_probability, records)) - len(records) * np.log(everyone) + term
+
+
+def _log(chances):
+    with np.errstate(divide="ignore"):
+        return np.log(chances)
 
 
 def log_augmented(identified, animals, rows, shape):
@@ -284,6 +371,9 @@ def log_augmented(identified, animals, rows, shape):
 
 def records_of(histories, *, by_group=False, surveys=False, ages=False):
     names, lives = sorted(set(histories.groups)) if by_group else [], histories.biographies
+    seen = histories.sites.where + 1 if histories.sites else histories.detections
+    injured = histories.traits.get("injured", np.full(histories.animals, np.nan))
+    years = 1 + np.append(0, histories.intervals.cumsum())
 
     def births(i):
         if not ages or np.isnan(lives.born_from[i]):
@@ -292,14 +382,15 @@ def records_of(histories, *, by_group=False, surveys=False, ages=False):
 
     return [
         Record(
-            tuple(map(int, histories.detections[i])),
+            tuple(map(int, seen[i])),
             int(histories.alive_until[i]),
             int(histories.dead_by[i]),
             bool(histories.removed[i]),
-            names.index(histories.groups[i]) if by_group else None,
+            names.index(histories.groups[i]) if by_group and histories.groups[i] != "unknown" else None,
             tuple(map(int, histories.surveys.detections[i])) if surveys else None,
             births(i),
             str(lives.sex[i]) if lives else "",
+            None if np.isnan(injured[i]) else int(np.sum(years < injured[i])),
         )
         for i in range(histories.animals)
     ]
@@ -310,19 +401,19 @@ def unaged_shares(records):
 
     The whole study's share counts as one more animal, and has itself one more without a birth.
     """
-    members = [record for record in records if sum(record.seen) > 1]
+    members = [record for record in records if np.count_nonzero(record.seen) > 1]
     usual = np.mean([True, *(record.births == (None,) for record in members)])
     return np.array(
         [
-            np.mean([usual, *(r.births == (None,) for r in members if r.seen.index(1) == t)])
+            np.mean([usual, *(r.births == (None,) for r in members if r.first == t)])
             for t in range(len(records[0].seen))
         ]
     )
 
 
 def every_history(surveyed):
-    """Every history with an identification."""
-    options = [(0, 1) if visited else (0,) for visited in surveyed]
+    """Every history with an identification, given what was surveyed by occasion, and by site."""
+    options = [(0, *(1 + np.flatnonzero(sites)).tolist()) for sites in surveyed]
     return [seen for seen in itertools.product(*options) if any(seen)]
 
 

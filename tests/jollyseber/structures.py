@@ -4,7 +4,7 @@ import numpy as np
 
 import resight as rs
 from resight.demography import Ages
-from resight.jollyseber.model.design import make_design
+from resight.jollyseber.design.design import make_design
 from tests.jollyseber.cases import random_case, rich_study
 
 GAPS = ("intervals", "unsurveyed", "removals")
@@ -25,7 +25,7 @@ _CHANGED = {
         detection={"cluster_mean": "Uniform(0.1, 0.9)", "year_sd": "Exponential(2)", "floor": 0.1},
         survival={"logit_mean": "Logistic(2, 1)", "year_sd": "LogNormal(-1, 0.5)"},
         entry={"first": "Logistic(0, 1)", "walk_sd": 0.2, "year_sd": "Beta(2, 3)"},
-        visitors={"ratio": "HalfNormal(1)", "year_sd": "none"},
+        visitors={"ratio": "HalfNormal(1)", "year_sd": "none", "stay": 0.3},
         away={"leave": 0.2},
     ),
 }
@@ -61,9 +61,7 @@ def study_for(name):
 
 def design_for(name):
     histories, options = study_for(name)
-    covariates = {part: options.get(f"{part}_covariates") for part in ("detection", "survival")}
-    by_group, ages_at_death = "by_group" in options, options.get("ages_at_death")
-    return make_design(histories, options["model"], None, by_group, covariates, ages_at_death)
+    return make_design(histories, **options)
 
 
 def random_point(density):

@@ -8,7 +8,7 @@ from scipy import stats
 
 import resight as rs
 from resight.jollyseber.density import density_of
-from resight.jollyseber.model.design import make_design
+from resight.jollyseber.design.design import make_design
 from tests.jollyseber.cases import TINY_FIT, plain_study, quiet_fit
 from tests.jollyseber.structures import random_point, study_for
 

@@ -6,7 +6,7 @@ from scipy.special import expit
 import resight as rs
 from resight.inference._compile.density import unflattened
 from resight.jollyseber.density import density_of
-from resight.jollyseber.model.design import make_design
+from resight.jollyseber.design.design import make_design
 from resight.jollyseber.ordering import largest_first
 from tests.jollyseber.cases import plain_study, quiet_fit
 

@@ -2,12 +2,16 @@
 
 from typing import Any
 
-from resight.inference._compile.cache import density_for, density_of_model
-from resight.inference._compile.density import Density
-from resight.inference.progress import SILENT, Reporter
-from resight.inference.sampler import TARGET_ACCEPT
-from resight.jollyseber.model.design import Design
-from resight.jollyseber.model.inputs import coords_of, data_of
+from resight.inference import (
+    SILENT,
+    TARGET_ACCEPT,
+    Density,
+    Reporter,
+    density_for,
+    density_of_model,
+)
+from resight.jollyseber.design.design import Design
+from resight.jollyseber.design.inputs import coords_of
 
 _BOLD_ACCEPT = 0.85
 _MANY_ANIMALS = 1000
@@ -18,13 +22,15 @@ def density_of(design: Design, extended: Any = None, reporter: Reporter = SILENT
     if extended is not None:
         return density_of_model(extended, {"c_hat": design.c_hat}, design.kernel, reporter)
 
-    def build() -> Any:
-        from resight.jollyseber.model import graph
+    def graph() -> Any:
+        from resight.jollyseber.model import build
 
-        return graph.build(design)
+        model = build(design)
+        model.check_bounds = False  # a model file's priors cannot leave them
+        return model
 
     sizes = {name: len(labels) for name, labels in coords_of(design).items()}
-    return density_for(design.structure, build, sizes, data_of(design), design.kernel, reporter)
+    return density_for(design.structure, graph, sizes, design.data, design.kernel, reporter)
 
 
 def usual_accept(design: Design) -> float:

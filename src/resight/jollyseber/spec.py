@@ -7,8 +7,9 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, StrictInt, ValidationInfo, field_validator, model_validator
+from pydantic import BeforeValidator, Field, ValidationInfo, field_validator, model_validator
 
+from resight._core.arguments import is_whole
 from resight._core.bundled import MODELS
 from resight._core.errors import InputError
 from resight._core.files import PathLike, write_text
@@ -27,11 +28,19 @@ PRESETS = (
     "paper",
     "paper-time",
 )
-FORMAT = 2
+FORMAT = 3
 _CENTRES = ("mean", "logit_mean", "cluster_mean")
-_NOT_PRIORS = ("floor", "weighted_years", "age", "least_age", "conventions")
+_NOT_PRIORS = ("floor", "weighted_years", "age", "least_age", "conventions", "terms")
 _OFF = "none"
-_OPTIONAL_TABLES = ("surveys", "visitors", "away")
+_OPTIONAL_TABLES = ("surveys", "visitors", "away", "sites")
+# The priors of what a model has only with some data or terms, unless its file gives them.
+_UNSTATED = {
+    "learning": "Beta(1, 1)",
+    **{f"{table}_random_sd": "HalfNormal(1)" for table in ("detection", "survival", "away")},
+    "away_effect": "Normal(0, 1)",
+    "detection_site_year_sd": "HalfNormal(0.5)",
+}
+_IN_FORMAT_3 = {"terms", "random_sd", "group_year_sd", "site_year_sd", "stay", "learning", "sites"}
 _CLASSES = 'give the first age of each class, rising from 0 as in [0, 1, 5], or "siler"'
 
 _Floor = Annotated[
@@ -42,7 +51,8 @@ _CHat = Annotated[
     Literal["auto"] | Annotated[float, Field(ge=1, le=100)],
     otherwise(f'give a number from 1 to 100, "auto" or "{_OFF}"'),
 ]
-_Ages = Annotated[Literal["siler"] | tuple[StrictInt, ...], otherwise(_CLASSES)]
+_Age = Annotated[int, BeforeValidator(lambda age: age if is_whole(age) else None)]
+_Ages = Annotated[Literal["siler"] | tuple[_Age, ...], otherwise(_CLASSES)]
 _Back = Annotated[
     Literal["random"] | UnitPrior,
     otherwise('give a chance between 0 and 1, a prior such as "Beta(4, 6)", or "random"'),
@@ -58,6 +68,8 @@ class _Table(Settings):
         field = cls.model_fields[str(info.field_name)]
         if info.field_name == "weighted_years":  # left out when false, as files of format 1 have it
             return None if value is False or _is_off(value) else value
+        if info.field_name == "stay" and value is not False and value == 0:
+            return None
         if info.field_name in _OPTIONAL_TABLES and not isinstance(value, Mapping | _Table):
             if _is_off(value):
                 return None
@@ -85,6 +97,8 @@ class Rate(_Table):
     year_sd: PositivePrior | None = None
     cluster_year_sd: PositivePrior | None = None
     effect: RealPrior = "Normal(0, 1)"
+    terms: str | None = None
+    random_sd: PositivePrior | None = None
 
     @model_validator(mode="after")
     def _one_centre(self) -> Self:
@@ -98,6 +112,8 @@ class Detection(Rate):
 
     floor: _Floor | None = None
     weighted_years: Annotated[Literal[True], otherwise("give true or false")] | None = None
+    group_year_sd: PositivePrior | None = None
+    site_year_sd: PositivePrior | None = None
 
     @model_validator(mode="after")
     def _floor_has_a_level(self) -> Self:
@@ -130,7 +146,7 @@ class Survival(Rate):
         return self
 
 
-class Surveys(_Table):
+class Robust(_Table):
     """Detection survey by survey, within each occasion: Pollock's robust design."""
 
     sd: PositivePrior | None = None
@@ -138,11 +154,12 @@ class Surveys(_Table):
 
 
 class Visitors(_Table):
-    """Animals that are in the area on one occasion only."""
+    """Animals that are in the area for an occasion, and with the chance ``stay`` for the next."""
 
     ratio: PositivePrior = "Gamma(0.5, 1)"
     year_sd: PositivePrior | None = None
     detection: UnitPrior = "Beta(1, 2)"
+    stay: UnitPrior | None = None
 
 
 class Away(_Table):
@@ -150,6 +167,17 @@ class Away(_Table):
 
     leave: UnitPrior = "Beta(1, 5)"
     back: _Back = "Beta(4, 6)"
+    terms: str | None = None
+    effect: RealPrior | None = None
+    random_sd: PositivePrior | None = None
+
+
+class Moves(_Table):
+    """Where animals enter and how they move, in a study with sites. All are log odds."""
+
+    move: RealPrior = "Normal(-1.5, 1.75)"
+    share: RealPrior = "Normal(0, 1.5)"
+    start_sd: PositivePrior = 0.5
 
 
 class Entry(_Table):
@@ -178,7 +206,7 @@ class ModelSpec(_Table):
     Get one from `ModelSpec.read` and change it with `replace`. Printing it shows every prior.
     """
 
-    format: Literal[1, 2] = 1
+    format: Literal[1, 2, 3] = 1
     name: str = "custom"
     clusters: int = Field(ge=1, le=50)
     concentration: PositivePrior = 0.5
@@ -188,13 +216,15 @@ class ModelSpec(_Table):
     fix_known_states: bool = False
     recording: UnitPrior = "Beta(1, 1)"
     group_share: RealPrior = "Normal(0, 1.5)"
+    learning: UnitPrior | None = None
     c_hat: _CHat | None = None
     detection: Detection
     survival: Survival
     entry: Entry
-    surveys: Surveys | None = None
+    surveys: Robust | None = None
     visitors: Visitors | None = None
     away: Away | None = None
+    sites: Moves | None = None
 
     @model_validator(mode="after")
     def _format_holds_the_terms(self) -> Self:
@@ -202,7 +232,10 @@ class ModelSpec(_Table):
         for table in (self.detection, self.survival):
             later += [value for name, value in table if name not in Rate.model_fields]
         if any(term is not None for term in later):
-            vars(self)["format"] = FORMAT
+            vars(self)["format"] = max(self.format, 2)
+        for part in (self, self.detection, self.survival, self.visitors, self.away):
+            if any(value is not None for name, value in part or () if name in _IN_FORMAT_3):
+                vars(self)["format"] = 3
         if self.visitors and self.surveys and self.surveys.conventions:
             raise ValueError(f'conventions = "mark" needs visitors = "{_OFF}"')
         if self.surveys and (self.tie_ends or self.entry.first is None):
@@ -255,6 +288,22 @@ class ModelSpec(_Table):
         changes.setdefault("name", self.name.removesuffix(" (changed)") + " (changed)")
         return validate(ModelSpec, _merged(self.model_dump(exclude_none=True), changes), "Model")
 
+    def _with_terms(self, **formulas: Any) -> "ModelSpec":
+        """With more terms in some tables."""
+        changes = {}
+        for name, formula in formulas.items():
+            if formula is None:
+                continue
+            if not isinstance(formula, str):
+                raise InputError(
+                    f'{name} is {formula!r}. Give terms as text, such as "sex + trend".'
+                )
+            if (table := getattr(self, name)) is None:
+                raise InputError(f"The model '{self.name}' has no time away. Use `--model robust`.")
+            added = formula.strip().removeprefix("~").strip()
+            changes[name] = {"terms": " + ".join(filter(None, [table.terms, added])) or None}
+        return self.replace(name=self.name, **changes) if changes else self
+
     def save(self, path: PathLike) -> None:
         """Write a TOML file that `read` and ``--model`` take."""
         write_text(f"{self}\n", path)
@@ -288,10 +337,13 @@ def _merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, An
 
 def priors_of(spec: ModelSpec) -> dict[str, Prior]:
     """Every prior that the file states, by the name of its variable in the PyMC model."""
-    written = {name: getattr(spec, name) for name in ("concentration", "recording", "group_share")}
-    for part, table in spec.model_dump(exclude_none=True).items():
-        if isinstance(table, dict):
-            written |= {f"{part}_{key}": v for key, v in table.items() if key not in _NOT_PRIORS}
+    written: dict[str, Any] = {}
+    for key, value in {"sites": dict(Moves()), **spec.model_dump(exclude_none=True)}.items():
+        if isinstance(value, dict):
+            written |= {f"{key}_{name}": v for name, v in value.items() if name not in _NOT_PRIORS}
+        elif key in ("concentration", "recording", "group_share", "learning"):
+            written[key] = value
+    written |= {name: prior for name, prior in _UNSTATED.items() if name not in written}
     if isinstance(spec.survival.age, tuple):
         written.setdefault("survival_age_effect", "Normal(0, 1.5)")
     else:

@@ -204,8 +204,9 @@ def _model(fit: Fit, summary: dict[str, Any]) -> list[str]:
         "posterior draw.",
     ]
     sentences += [
-        f"Logit {part} depended linearly on {listed(covariates.names)}."
-        for part, covariates in design.covariates.items()
+        f"Logit {part} had the terms {' + '.join(terms)}."
+        for part, terms in summary["terms"].items()
+        if terms
     ]
     if design.by_group:
         sentences.append(

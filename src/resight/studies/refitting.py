@@ -19,9 +19,8 @@ from resight._core.files import PathLike
 from resight._core.formats import interval, listed
 from resight.histories.core import Histories
 from resight.jollyseber import Fit, ModelSpec, load
-from resight.jollyseber.extending import build_model
-from resight.jollyseber.model.covariates import CovariateSource
-from resight.jollyseber.model.design import Design, make_design, require_enough
+from resight.jollyseber.design.design import Design, make_design, require_enough
+from resight.jollyseber.extending import Files
 from resight.studies.batch.runner import run_tasks
 from resight.studies.batch.store import fingerprint
 from resight.studies.fit_settings import Fitting
@@ -118,13 +117,19 @@ class _File:
     name: str
     contents: np.ndarray
 
-    def written(self, folder: Path) -> Path:
-        folder.mkdir()
-        self.contents.tofile(folder / self.name)
-        return folder / self.name
+
+def _written(source: Any, folder: str) -> Any:
+    if isinstance(source, list):
+        return [_written(part, folder) for part in source]
+    if isinstance(source, _File):
+        source.contents.tofile(path := Path(tempfile.mkdtemp(dir=folder), source.name))
+        return path
+    return source
 
 
 def _portable(source: Any) -> Any:
+    if isinstance(source, list):
+        return list(map(_portable, source))
     if isinstance(source, str | os.PathLike) and Path(source).is_file():
         return _File(Path(source).name, np.fromfile(source, np.uint8))
     return source
@@ -137,8 +142,8 @@ def refit(
     seed: int | None = None,
     augmentation: int | None = None,
     by_group: bool = False,
-    detection_covariates: CovariateSource | None = None,
-    survival_covariates: CovariateSource | None = None,
+    detection_covariates: Files | None = None,
+    survival_covariates: Files | None = None,
     ages_at_death: Any = None,
     detection: str | None = None,
     survival: str | None = None,
@@ -192,21 +197,19 @@ def refit(
         target_accept=target_accept,
         resident_threshold=resident_threshold,
     )
-    covariates = {"detection": detection_covariates, "survival": survival_covariates}
     terms = {"detection": detection, "survival": survival, "away": away}
     terms = {rate: given for rate, given in terms.items() if given is not None}
-    sources: dict[str, Any] = {f"{rate}_covariates": source for rate, source in covariates.items()}
-    sources["ages_at_death"] = ages_at_death
+    sources = {
+        "detection_covariates": detection_covariates,
+        "survival_covariates": survival_covariates,
+        "ages_at_death": ages_at_death,
+    }
     options: dict[str, Any] = {"augmentation": augmentation, "by_group": by_group, **terms}
     designs: dict[str, Design] = {}
     for name, histories in scenarios.items():
         try:
-            designs[name] = make_design(
-                histories, fitting.model, augmentation, by_group, covariates, ages_at_death
-            )
+            designs[name] = make_design(histories, fitting.model, **options, **sources)
             require_enough(histories, fitting.model)
-            if terms:
-                build_model(histories, model=fitting.model, **options, **sources)
         except InputError as error:
             raise InputError(f"Scenario {name!r}: {error}") from None
     options |= {key: _portable(source) for key, source in sources.items()}
@@ -256,10 +259,7 @@ def _was_fitted(asked: Design, kept: Design) -> bool:
 
 def _one_fit(fitting: Fitting, task: dict[str, Any], seed: int) -> dict[str, Any]:
     with tempfile.TemporaryDirectory() as folder:
-        files: dict[str, Any] = {
-            k: v.written(Path(folder, k)) for k, v in task.items() if isinstance(v, _File)
-        }
-        fit = fitting.run(seed=seed, **task | files)
+        fit = fitting.run(seed=seed, **{k: _written(v, folder) for k, v in task.items()})
         fit.save(path := Path(folder, "fit.nc"))
         return {"converged": fit.diagnose().converged, "netcdf": np.fromfile(path, np.uint8)}
 

@@ -7,8 +7,8 @@ import resight as rs
 from resight.jollyseber.checks.overdispersion import LEAST, LEVEL
 from resight.jollyseber.checks.surveys import togetherness
 from resight.jollyseber.density import density_of
+from resight.jollyseber.design.design import make_design
 from resight.jollyseber.latent.components import Components
-from resight.jollyseber.model.design import make_design
 from tests.jollyseber.cases import TINY_FIT, assert_books_are_kept, plain_study, quiet_fit, rebuilt
 from tests.jollyseber.structures import random_point
 

@@ -2,9 +2,9 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from resight.jollyseber.latent.rates import expected_rates
 from scipy.special import expit
 
-from resight.jollyseber.latent.rates import expected_rates
 from tests.jollyseber.cases import random_case
 from tests.jollyseber.reference import alive_by_occasion
 

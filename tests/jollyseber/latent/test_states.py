@@ -3,14 +3,14 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from resight.jollyseber.likelihood import engine
+from resight.jollyseber.likelihood.inclusion import draw_inclusion
 from scipy import integrate, stats
 from scipy.special import expit, logit
 
+from resight.jollyseber.hmm import AWAY, DIED, HERE
 from resight.jollyseber.latent import states
 from resight.jollyseber.latent.census import take_census
-from resight.jollyseber.likelihood import engine
-from resight.jollyseber.likelihood.inclusion import draw_inclusion
-from resight.jollyseber.likelihood.process import AWAY, DIED, HERE
 from tests.jollyseber.cases import (
     Case,
     assert_frequencies,

@@ -1,9 +1,9 @@
-"""The table of stretches, and the way back from gradients in its rows to those in the rates.
+"""The table of segments, and the way back from gradients in its rows to those in the rates.
 
-This is the life process of `process`, rearranged for speed. Arrays are rows x components, padded
-to whole `lanes`. Each ``fill`` has its ``pull``, which adds to the arrays whose names start with
-``d_``. Those for missing and surviving are gradients in the log. Survival is the same here and
-away, so it factors out of every gap, and only tails and the running sum depend on the cohort.
+This is the model of `hmm`, rearranged for speed. Arrays are rows x kinds of animal, padded to the
+SIMD width. Each ``forward`` has its ``backward``, which adds to the arrays whose names start with
+``d_``. Those for missing and surviving are gradients in the log. Unless survival differs by site,
+it factors out of every gap, and only the tails and a running sum depend on the cohort.
 """
 
 import math
@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 from resight.inference._compile.jit import inlined, inner
 from resight.inference._compile.simd import (
-    LANES,
+    WIDTH,
     add,
     exp,
     if_negative,
@@ -23,48 +23,84 @@ from resight.inference._compile.simd import (
     store,
 )
 from resight.jollyseber._fast.unique import Rows
-from resight.jollyseber.likelihood.process import TINY, Array, Indices
+from resight.jollyseber.hmm import TINY, Array, Indices
+
+MEMBERS, VISITORS = range(2)
 
 
 class Rates(NamedTuple):
-    """What the model gives the table, and likewise the gradient in each."""
+    """What the model gives the likelihood, and likewise the gradient in each."""
 
-    entry: Array  # a component's weight times its chance of entering then
-    detection: Array  # logit, on one survey
-    survival: Array  # logit, yearly
+    entry: Array  # occasions x components: a component's weight times its chance of entering then
+    detection: Array  # the logit, on one survey
+    survival: Array  # the logit, yearly
+    detection_offsets: Array  # added to that: detection classes x occasions x sites
+    survival_offsets: Array  # cohorts x intervals x places, or one value for all places
     surveys: Array  # added to detection, by survey
-    ages: Array  # added to survival: cohorts x intervals
     leave: Array  # by interval
     back: Array
-    away: Array  # one number: the share of entrants
+    away: Array  # by occasion: the share of entrants
+    site_moves: Array  # sites x sites
+    site_shares: Array  # of those there at the start, and of those that enter or come back
     recording: Array  # one number
-    visitors: Array  # by occasion: identified visitors for each identified member
-    orders: Array  # for each of the rows' sightings: its log chance for an identified visitor
+    visitor_ratio: Array  # by occasion: identified visitors for each identified member
+    visitor_detection: Array  # by occasion: the logit, on one survey
+    visitor_stay: Array  # one number: the logit
+    learning: Array  # the chance of each thing that can be known of a factor
 
 
 class Work(NamedTuple):
     """The study, and room to work in."""
 
-    intervals: Array
-    surveys: Indices  # where each occasion's surveys start, and the end of the last
-    padding: Array  # one row, which is impossible in the lanes that hold no component
+    occasions: int
+    strata: int
+    places: int
+    by_site: int  # 1 if survival differs between places, and otherwise 0
+    visitor: int  # the visitors' kind, or -1
+    kinds: Array  # a row that is 1 for MEMBERS, and one for VISITORS
+    years: Array  # by interval: the power that survival is raised to
+    uneven: Indices  # by interval: whether that is not 1
+    surveys: Indices  # where the surveys of each occasion and site start, and the end of the last
     table: Array
     d_table: Array
-    here: Array  # beside each row of the table, the two chances that its recursion carries
-    there: Array
-    theta: Array  # by survey
-    seen: Array  # this and the next seven by occasion
-    missed: Array
-    shrink: Array
+    chance: Array  # by step and place
+    d_chance: Array
+    arriving: Array  # by stratum, occasion and place
+    move: Array  # by interval, place and place
+    d_move: Array
+    theta: Array  # by detection class and survey
+    shrink: Array  # by detection class and occasion
     shrunk: Array
-    alive: Array
+    logit: Array  # this and the next five by `_met`
+    seen: Array  # as if there had been a survey
+    d_seen: Array
+    unseen: Array
+    missed: Array
     d_missed: Array
-    d_leave: Array
-    d_back: Array
-    survive: Array  # this and the next three by cohort and interval
+    survive: Array  # this and the next three by `_lived`
     die: Array
-    steepness: Array  # the slope of log(survive) in logit yearly survival
+    steepness: Array  # the gradient of log(survive) in logit yearly survival
     d_survive: Array
+    found: Array  # by stratum: the MEMBERS and VISITORS ever identified
+    d_found: Array
+
+
+@inlined
+def _met(work: Work, detection_class: int, t: int) -> int:
+    """The row of the first place. Nothing is missed in the rows before all others."""
+    return (1 + detection_class * work.occasions + t) * work.places
+
+
+@inlined
+def _lived(work: Work, cohort: int, t: int) -> int:
+    """The row of the first place. Everything survives in the rows before all others."""
+    return (1 + cohort * work.occasions + t) * (work.places if work.by_site else 1)
+
+
+@inlined
+def _surveyed(work: Work, t: int, place: int) -> float:
+    cell = t * (work.places - 1) + place
+    return 1.0 * (work.surveys[cell] > work.surveys[cell - 1])
 
 
 @inlined
@@ -77,268 +113,436 @@ def _logistic(x: Any) -> tuple[Any, Any, Any]:
 
 
 @inner
-def fill_detection(rates: Rates, rows: Rows, work: Work) -> None:
-    for t in range(len(work.seen)):
-        for k in range(0, work.seen.shape[1], LANES):
-            p, q = spread(0.0), spread(1.0)
-            for j in range(work.surveys[t], work.surveys[t + 1]):
-                theta, rest, _ = _logistic(load(rates.detection, t, k) + rates.surveys[j])
-                store(work.theta, j, k, theta)
-                p, q = p + q * theta, larger(q * rest, TINY)
-            store(work.seen, t, k, p)
-            store(work.missed, t, k, q)
-            # Gaps are divided by this on each occasion so that they cannot underflow. It cancels,
-            # so it has no gradient.
-            scale = q + (rates.leave[0] if len(rates.leave) else 0.0)
-            store(work.shrink, t, k, 1.0 / scale)
-            store(
-                work.shrunk, t, k, log(scale) + (load(work.shrunk, t - 1, k) if t else spread(0.0))
-            )
-    for i in range(len(rows.sightings)):
-        t, times = rows.sightings[i, 0], float(rows.sightings[i, 1])
-        for k in range(0, work.seen.shape[1], LANES):
-            store(work.table, rows.seen + i, k, times * load(rates.detection, t, k))
-            store(work.table, rows.orders + i, k, spread(rates.orders[i]))
+def forward_moves(rates: Rates, work: Work) -> None:
+    places = work.places
+    for k in range(0, work.table.shape[1], WIDTH):
+        for t in range(work.occasions - 1):
+            first, leave = t * places * places, load(work.kinds, MEMBERS, k) * rates.leave[t]
+            store(work.move, first, k, spread(1 - rates.back[t]))
+            for a in range(1, places):
+                store(work.move, first + a, k, spread(rates.back[t] * rates.site_shares[1, a - 1]))
+                store(work.move, first + a * places, k, leave)
+                for b in range(1, places):
+                    moving = (1.0 - leave) * rates.site_moves[a - 1, b - 1]
+                    store(work.move, first + a * places + b, k, moving)
 
 
 @inner
-def pull_detection(rows: Rows, work: Work, d: Rates) -> None:
-    for k in range(0, work.seen.shape[1], LANES):
+def backward_moves(rates: Rates, work: Work, d: Rates) -> None:
+    places = work.places
+    for k in range(0, work.table.shape[1], WIDTH):
+        for t in range(work.occasions - 1):
+            first, d_leave = t * places * places, spread(0.0)
+            d.back[t] -= lane_sum(load(work.d_move, first, k))
+            for a in range(1, places):
+                returning = lane_sum(load(work.d_move, first + a, k))
+                d.back[t] += returning * rates.site_shares[1, a - 1]
+                d.site_shares[1, a - 1] += returning * rates.back[t]
+                d_leave += load(work.d_move, first + a * places, k)
+                staying = 1.0 - load(work.move, first + a * places, k)
+                for b in range(1, places):
+                    moving = load(work.d_move, first + a * places + b, k)
+                    d_leave -= moving * rates.site_moves[a - 1, b - 1]
+                    d.site_moves[a - 1, b - 1] += lane_sum(moving * staying)
+            d.leave[t] += lane_sum(d_leave * load(work.kinds, MEMBERS, k))
+
+
+@inner
+def forward_detection(rates: Rates, rows: Rows, work: Work) -> None:
+    sites, surveys = work.places - 1, len(rates.surveys)
+    for k in range(0, work.table.shape[1], WIDTH):
+        for g in range(len(rows.classes)):
+            shrunk = spread(0.0)
+            for t in range(rows.classes[g, 1], work.occasions):
+                level = load(rates.detection, t * work.strata + rows.classes[g, 0], k)
+                level += load(work.kinds, VISITORS, k) * rates.visitor_detection[t]
+                scale = spread(0.0)
+                for site in range(sites):
+                    row, logit = (
+                        _met(work, g, t) + 1 + site,
+                        level + rates.detection_offsets[g, t, site],
+                    )
+                    p, q = spread(0.0), spread(1.0)
+                    for j in range(
+                        work.surveys[t * sites + site], work.surveys[t * sites + site + 1]
+                    ):
+                        theta, rest, _ = _logistic(logit + rates.surveys[j])
+                        store(work.theta, g * surveys + j, k, theta)
+                        p, q = p + q * theta, larger(q * rest, TINY)
+                    store(work.missed, row, k, q)
+                    scale = larger(scale, q)
+                    if not _surveyed(work, t, 1 + site):
+                        p, q, _ = _logistic(logit)
+                    store(work.logit, row, k, logit)
+                    store(work.seen, row, k, p)
+                    store(work.unseen, row, k, q)
+                # Gaps are divided by this on each occasion so that they cannot underflow. It
+                # cancels, so it has no gradient.
+                scale += load(work.move, work.places, k)
+                shrunk += log(scale)
+                store(work.shrink, g * work.occasions + t, k, 1.0 / scale)
+                store(work.shrunk, g * work.occasions + t, k, shrunk)
         for i in range(len(rows.sightings)):
-            t, times = rows.sightings[i, 0], float(rows.sightings[i, 1])
-            add(d.detection, t, k, times * load(work.d_table, rows.seen + i, k))
-            d.orders[i] += lane_sum(load(work.d_table, rows.orders + i, k))
-        for t in range(len(work.seen)):
-            for j in range(work.surveys[t], work.surveys[t + 1]):
-                slope = 0.0 - load(work.d_missed, t, k) * load(work.theta, j, k)
-                add(d.detection, t, k, slope)
-                d.surveys[j] += lane_sum(slope)
-        for t in range(len(work.intervals)):
-            d.leave[t] += lane_sum(load(work.d_leave, t, k))
-            d.back[t] += lane_sum(load(work.d_back, t, k))
+            row = _met(work, rows.sightings[i, 0], rows.sightings[i, 1]) + 1 + rows.sightings[i, 2]
+            odds = float(rows.sightings[i, 3]) * load(work.logit, row, k)
+            store(work.table, rows.seen + i, k, odds + log(load(work.missed, row, k)))
+        for i in range(len(rates.learning)):
+            store(work.table, rows.learnt + i, k, log(spread(max(rates.learning[i], TINY))))
 
 
 @inner
-def fill_survival(rates: Rates, rows: Rows, work: Work) -> None:
-    occasions, width = work.seen.shape
-    for cohort in range(len(rows.starts)):
-        for t in range(rows.starts[cohort], occasions - 1):
-            own, years = cohort * occasions + t, work.intervals[t]
-            for k in range(0, width, LANES):
-                logit = load(rates.survival, t, k) + rates.ages[cohort, t]
-                phi, gone, large = _logistic(logit)
-                store(work.survive, own, k, phi)
-                store(work.die, own, k, larger(gone, TINY))
-                store(work.steepness, own, k, gone * years)
-                store(work.d_survive, own, k, log(large) + if_negative(logit, logit, 0.0))
-            for k in range(width if years != 1 else 0):
-                yearly = (
-                    math.log1p(-work.die[own, k])
-                    if work.die[own, k] < 0.5
-                    else work.d_survive[own, k]
-                )
-                work.d_survive[own, k] = whole = yearly * years
-                work.survive[own, k], work.die[own, k] = (
-                    math.exp(whole),
-                    max(-math.expm1(whole), TINY),
-                )
-            for k in range(0, width, LANES):
-                reached = load(work.table, rows.reach + own, k) + load(work.d_survive, own, k)
-                store(work.table, rows.reach + own + 1, k, reached)
-                store(work.table, rows.since + own + 1, k, 0.0 - reached)
-                store(work.d_survive, own, k, spread(0.0))  # it only lent its room to the log
-
-
-@inner
-def pull_survival(rows: Rows, work: Work, d: Rates) -> None:
-    occasions, width = work.seen.shape
-    for cohort in range(len(rows.starts)):
-        for k in range(0, width, LANES):
-            d_reach = spread(0.0)
-            for t in range(occasions - 2, rows.starts[cohort] - 1, -1):
-                own = cohort * occasions + t
-                d_reach += load(work.d_table, rows.reach + own + 1, k)
-                d_reach -= load(work.d_table, rows.since + own + 1, k)
-                slope = (d_reach + load(work.d_survive, own, k)) * load(work.steepness, own, k)
-                add(d.survival, t, k, slope)
-                d.ages[cohort, t] += lane_sum(slope)
+def backward_detection(rates: Rates, rows: Rows, work: Work, d: Rates) -> None:
+    sites, surveys = work.places - 1, len(rates.surveys)
+    for k in range(0, work.table.shape[1], WIDTH):
+        for i in range(len(rates.learning)):
+            whole = lane_sum(load(work.d_table, rows.learnt + i, k))
+            d.learning[i] += whole / max(rates.learning[i], TINY)
+        for i in range(len(rows.sightings)):
+            g, t, site = rows.sightings[i, 0], rows.sightings[i, 1], rows.sightings[i, 2]
+            gradient = load(work.d_table, rows.seen + i, k)
+            add(work.d_missed, _met(work, g, t) + 1 + site, k, gradient)
+            _add_to_detection(rows, work, d, g, t, site, k, gradient * float(rows.sightings[i, 3]))
+        for g in range(len(rows.classes)):
+            for t in range(rows.classes[g, 1], work.occasions):
+                for site in range(sites):
+                    row, d_logit = _met(work, g, t) + 1 + site, spread(0.0)
+                    rising = load(work.d_seen, row, k) * load(work.unseen, row, k)
+                    for j in range(
+                        work.surveys[t * sites + site], work.surveys[t * sites + site + 1]
+                    ):
+                        gradient = rising - load(work.d_missed, row, k)
+                        gradient *= load(work.theta, g * surveys + j, k)
+                        d_logit += gradient
+                        d.surveys[j] += lane_sum(gradient)
+                    if not _surveyed(work, t, 1 + site):
+                        d_logit = rising * load(work.seen, row, k)
+                    _add_to_detection(rows, work, d, g, t, site, k, d_logit)
 
 
 @inlined
-def _moved(here: Any, there: Any, rates: Rates, t: int) -> tuple[Any, Any]:
-    """The chances here and away after interval t."""
-    leave, back = rates.leave[t], rates.back[t]
-    return here * (1 - leave) + there * back, here * leave + there * (1 - back)
-
-
-@inlined
-def _unmoved(here: Any, there: Any, rates: Rates, t: int) -> tuple[Any, Any]:
-    """The transpose of `_moved`: what is expected here and away before interval t."""
-    leave, back = rates.leave[t], rates.back[t]
-    return here * (1 - leave) + there * leave, here * back + there * (1 - back)
-
-
-@inlined
-def _pull_move(here: Any, there: Any, gain: Any, work: Work, t: int, k: int) -> None:
-    """``gain`` is how much more an animal away after interval t is worth than one that is here."""
-    add(work.d_leave, t, k, here * gain)
-    add(work.d_back, t, k, 0.0 - there * gain)
-
-
-@inner
-def fill_heads(rates: Rates, rows: Rows, work: Work) -> tuple[float, float]:
-    """Return the chance that a member is ever identified, and the visitors for each member."""
-    identified, visitors, away = spread(0.0), spread(0.0), rates.away[0]
-    for k in range(0, work.seen.shape[1], LANES):
-        here, there, alive = spread(0.0), spread(0.0), spread(0.0)
-        for t in range(len(work.seen)):
-            if t:
-                phi = load(work.survive, t - 1, k)
-                here, there = _moved(here * phi, there * phi, rates, t - 1)
-                alive *= phi
-            entering, p = larger(load(rates.entry, t, k), TINY), load(work.seen, t, k)
-            here, there, alive = (
-                here + entering * (1 - away),
-                there + entering * away,
-                alive + entering,
-            )
-            store(work.here, rows.heads + t, k, here)
-            store(work.there, rows.heads + t, k, there)
-            store(work.alive, t, k, alive)
-            identified += here * p
-            here = larger(here * load(work.missed, t, k), TINY)
-            store(work.table, rows.heads + t, k, log(here) + load(work.padding, 0, k))
-            if rows.visits:  # entrants are then away at the long-run share, so it never changes
-                visiting = larger(alive * p * (rates.visitors[t] * (1 - away)), TINY)
-                store(work.here, rows.visits + t, k, visiting)
-                store(work.table, rows.visits + t, k, log(visiting) + load(work.padding, 0, k))
-                visitors += visiting
-    return lane_sum(identified), lane_sum(visitors)
-
-
-@inner
-def pull_heads(
-    rates: Rates, rows: Rows, work: Work, d_identified: float, d_visitors: float, d: Rates
+def _add_to_detection(
+    rows: Rows, work: Work, d: Rates, g: int, t: int, site: int, k: int, gradient: Any
 ) -> None:
-    d_away, away = spread(0.0), rates.away[0]
-    for k in range(0, work.seen.shape[1], LANES):
-        d_here, d_there, d_alive = spread(0.0), spread(0.0), spread(0.0)
-        for t in range(len(work.seen) - 1, -1, -1):
-            here, there = load(work.here, rows.heads + t, k), load(work.there, rows.heads + t, k)
-            p, q, alive = load(work.seen, t, k), load(work.missed, t, k), load(work.alive, t, k)
-            if t < len(work.seen) - 1:
-                phi = load(work.survive, t, k)
-                _pull_move(here * q, there, phi * (d_there - d_here), work, t, k)
-                d_here, d_there = _unmoved(d_here * phi, d_there * phi, rates, t)
-                d_alive *= phi
-                add(work.d_survive, t, k, d_here * here * q + d_there * there + d_alive * alive)
-            firsts, d_seen = load(work.d_table, rows.heads + t, k), d_identified * here
-            if rows.visits:
-                slope = load(work.d_table, rows.visits + t, k) / load(work.here, rows.visits + t, k)
-                slope += d_visitors
-                d.visitors[t] += lane_sum(slope * alive * p) * (1 - away)
-                slope *= rates.visitors[t]
-                d_away -= slope * alive * p
-                d_alive += slope * p * (1 - away)
-                d_seen += slope * alive * (1 - away)
-            add(work.d_missed, t, k, firsts + (d_here * here - d_seen) * q)
-            d_here = d_here * q + d_identified * p + firsts / here
-            store(d.entry, t, k, d_here * (1 - away) + d_there * away + d_alive)
-            d_away += (d_there - d_here) * load(rates.entry, t, k)
-    d.away[0] = lane_sum(d_away)
+    add(d.detection, t * work.strata + rows.classes[g, 0], k, gradient)
+    d.detection_offsets[g, t, site] += lane_sum(gradient)
+    d.visitor_detection[t] += lane_sum(gradient * load(work.kinds, VISITORS, k))
 
 
 @inner
-def fill_gaps(rates: Rates, rows: Rows, work: Work) -> None:
-    """Here at t and missed since s, t included, leaving survival aside."""
-    for s in range(len(rows.gaps)):
-        for k in range(0, work.seen.shape[1], LANES):
-            here, there, start = spread(1.0), spread(0.0), load(work.shrunk, s, k)
-            for step in range(rows.gaps[s, 1]):
-                t, row = s + step + 1, rows.gaps[s, 0] + step
-                here, there = _moved(here, there, rates, t - 1)
-                shrink = load(work.shrink, t, k)
-                here, there = (
-                    larger(here * (load(work.missed, t, k) * shrink), TINY),
-                    there * shrink,
-                )
-                store(work.here, row, k, here)
-                store(work.there, row, k, there)
-                store(work.table, row, k, log(here) + (load(work.shrunk, t, k) - start))
+def forward_survival(rates: Rates, rows: Rows, work: Work) -> None:
+    for cohort in range(len(rows.cohorts)):
+        for k in range(0, work.table.shape[1], WIDTH):
+            members, reached = load(work.kinds, MEMBERS, k), spread(0.0)
+            stay = load(work.kinds, VISITORS, k) * rates.visitor_stay[0]
+            for t in range(rows.cohorts[cohort, 2], work.occasions - 1):
+                level = load(rates.survival, t * work.strata + rows.cohorts[cohort, 0], k) + stay
+                for place in range(rates.survival_offsets.shape[2]):
+                    own, years = _lived(work, cohort, t) + place, load(work.years, t, k)
+                    logit = level + members * rates.survival_offsets[cohort, t, place]
+                    phi, gone, large = _logistic(logit)
+                    logs = log(large) + if_negative(logit, logit, 0.0)
+                    store(work.steepness, own, k, gone * years)
+                    store(work.survive, own, k, phi)
+                    store(work.die, own, k, larger(gone, TINY))
+                    if work.uneven[t]:  # where few die, the log is best had from their share
+                        logs = if_negative(gone - 1e-5, gone * (-1.0 - 0.5 * gone), logs) * years
+                        store(work.survive, own, k, logs)
+                        for lane in range(k, k + WIDTH):
+                            work.die[own, lane] = max(-math.expm1(work.survive[own, lane]), TINY)
+                        store(work.survive, own, k, exp(logs))
+                    if not work.by_site:
+                        reached += logs
+                store(work.table, rows.reach + cohort * work.occasions + t + 1, k, reached)
+                store(work.table, rows.since + cohort * work.occasions + t + 1, k, 0.0 - reached)
 
 
 @inner
-def pull_gaps(rates: Rates, rows: Rows, work: Work) -> None:
-    for s in range(len(rows.gaps)):
-        for k in range(0, work.seen.shape[1], LANES):
-            d_here, d_there = spread(0.0), spread(0.0)
-            for step in range(rows.gaps[s, 1] - 1, -1, -1):
-                t, row = s + step + 1, rows.gaps[s, 0] + step
-                here, shrink = load(work.here, row, k), load(work.shrink, t, k)
-                d_here += load(work.d_table, row, k) / here
-                add(work.d_missed, t, k, d_here * here)
-                d_here *= load(work.missed, t, k) * shrink
-                d_there *= shrink
-                here, there = spread(1.0), spread(0.0)
-                if step:
-                    here, there = load(work.here, row - 1, k), load(work.there, row - 1, k)
-                _pull_move(here, there, d_there - d_here, work, t - 1, k)
-                d_here, d_there = _unmoved(d_here, d_there, rates, t - 1)
+def backward_survival(rows: Rows, work: Work, d: Rates) -> None:
+    for k in range(0, work.table.shape[1], WIDTH):
+        members, d_stay = load(work.kinds, MEMBERS, k), spread(0.0)
+        for cohort in range(len(rows.cohorts)):
+            d_reach = spread(0.0)
+            for t in range(work.occasions - 2, rows.cohorts[cohort, 2] - 1, -1):
+                if not work.by_site:
+                    d_reach += load(work.d_table, rows.reach + cohort * work.occasions + t + 1, k)
+                    d_reach -= load(work.d_table, rows.since + cohort * work.occasions + t + 1, k)
+                for place in range(d.survival_offsets.shape[2]):
+                    own = _lived(work, cohort, t) + place
+                    gradient = d_reach + load(work.d_survive, own, k)
+                    gradient *= load(work.steepness, own, k)
+                    add(d.survival, t * work.strata + rows.cohorts[cohort, 0], k, gradient)
+                    d.survival_offsets[cohort, t, place] += lane_sum(gradient * members)
+                    d_stay += gradient
+        d.visitor_stay[0] += lane_sum(d_stay * load(work.kinds, VISITORS, k))
 
 
 @inlined
-def _tail(rates: Rates, rows: Rows, i: int, occasions: int) -> Any:
-    """A tail's row for occasion 0, its cohort's row, its occasions, and the weight of a death."""
-    row, cohort, first, known = (
-        rows.tails[i, 0],
-        rows.tails[i, 1],
-        rows.tails[i, 2],
-        rows.tails[i, 3],
-    )
-    limit, removed, recorded = rows.tails[i, 4], rows.tails[i, 5], rows.tails[i, 6]
-    weight = rates.recording[0] if recorded else 1 - rates.recording[0]
-    dies = limit < occasions - 1 and not removed
-    return row - first, cohort * occasions, first, known, limit, dies, weight, 2.0 * recorded - 1
+def _carry(work: Work, step: int, t: int, k: int, met: int, lived: int, scale: Any, to: int) -> Any:
+    """The chance at place ``to`` after a step's animals are missed at t, survive and move."""
+    places, total = work.places, spread(0.0)
+    for a in range(places):
+        through = load(work.missed, met + a, k) * load(work.survive, lived + a * work.by_site, k)
+        through *= scale * load(work.move, (t * places + a) * places + to, k)
+        total += load(work.chance, step * places + a, k) * through
+    return total
+
+
+@inlined
+def _carry_back(work: Work, step: int, t: int, k: int, met: int, lived: int, scale: Any) -> None:
+    """Set a step's gradient from that of the next."""
+    places = work.places
+    for a in range(places):
+        own, row = lived + a * work.by_site, (t * places + a) * places
+        through = load(work.missed, met + a, k) * load(work.survive, own, k) * scale
+        flow, worth = load(work.chance, step * places + a, k) * through, spread(0.0)
+        for b in range(places):
+            later = load(work.d_chance, (step + 1) * places + b, k)
+            add(work.d_move, row + b, k, flow * later)
+            worth += load(work.move, row + b, k) * later
+        store(work.d_chance, step * places + a, k, worth * through)
+        add(work.d_missed, met + a, k, flow * worth)
+        add(work.d_survive, own, k, flow * worth)
+
+
+@inlined
+def _write(rows: Rows, work: Work, step: int, place: int, k: int, chance: Any, shift: Any) -> None:
+    """Keep a chance and, at a site, put its log in the table."""
+    if place:
+        chance = larger(chance, TINY)
+        store(work.table, rows.steps + step * (work.places - 1) + place - 1, k, log(chance) + shift)
+    store(work.chance, step * work.places + place, k, chance)
+
+
+@inlined
+def _write_back(rows: Rows, work: Work, step: int, k: int) -> None:
+    for place in range(1, work.places):
+        row = step * work.places + place
+        in_log = load(work.d_table, rows.steps + step * (work.places - 1) + place - 1, k)
+        add(work.d_chance, row, k, in_log / load(work.chance, row, k))
+
+
+@inlined
+def _clear(work: Work, step: int, k: int) -> None:
+    for place in range(work.places):
+        store(work.d_chance, step * work.places + place, k, spread(0.0))
+
+
+@inlined
+def _share(rates: Rates, t: int, place: int) -> float:
+    """Of the members that enter."""
+    return (1 - rates.away[t]) * rates.site_shares[min(t, 1), place - 1] if place else rates.away[t]
+
+
+@inlined
+def _visiting(work: Work, stratum: int, t: int, place: int) -> tuple[float, float]:
+    """The members expected to be identified, and the arriving visitors for each at ratio 1."""
+    met, members = _met(work, stratum, t) + place, spread(0.0)
+    row = ((work.strata + stratum) * work.occasions + t) * work.places + place
+    for k in range(0, work.table.shape[1], WIDTH):
+        members += load(work.chance, row, k) * load(work.seen, met, k)
+    new = work.die[_lived(work, stratum, t - 1), work.visitor] if t else 1.0
+    return lane_sum(members), new / max(work.seen[met, work.visitor], 1e-100)
 
 
 @inner
-def fill_tails(rates: Rates, rows: Rows, work: Work) -> None:
+def _follow(rows: Rows, work: Work, stratum: int, heads: bool) -> None:
+    """Follow those that enter: all of them, or in the heads those not yet identified."""
+    first = (stratum if heads else work.strata + stratum) * work.occasions
+    for k in range(0, work.table.shape[1], WIDTH):
+        found = spread(0.0)
+        for t in range(work.occasions):
+            met, lived = _met(work, stratum, t - 1) * heads, _lived(work, stratum, t - 1)
+            for a in range(work.places):
+                chance = load(work.arriving, (stratum * work.occasions + t) * work.places + a, k)
+                if t:
+                    chance += _carry(work, first + t - 1, t - 1, k, met, lived, 1.0, a)
+                if not heads:
+                    store(work.chance, (first + t) * work.places + a, k, chance)
+                    continue
+                _write(rows, work, first + t, a, k, chance, 0.0)
+                if a and _surveyed(work, t, a):
+                    found += chance * load(work.seen, _met(work, stratum, t) + a, k)
+        for kind in (MEMBERS, VISITORS):
+            work.found[stratum, kind] += lane_sum(found * load(work.kinds, kind, k))
+
+
+@inner
+def forward_heads(rates: Rates, rows: Rows, work: Work) -> None:
+    for stratum in range(work.strata):
+        first = stratum * work.occasions
+        for k in range(0, work.table.shape[1], WIDTH):
+            for t in range(work.occasions):
+                entry = load(rates.entry, t * work.strata + stratum, k)
+                for a in range(work.places):
+                    store(
+                        work.arriving, (first + t) * work.places + a, k, entry * _share(rates, t, a)
+                    )
+        if work.visitor >= 0:
+            _follow(rows, work, stratum, work.visitor < 0)
+            for t in range(work.occasions):
+                for a in range(1, work.places):
+                    members, each = _visiting(work, stratum, t, a)
+                    row = (first + t) * work.places + a
+                    work.arriving[row, work.visitor] = rates.visitor_ratio[t] * members * each
+        _follow(rows, work, stratum, stratum >= 0)
+
+
+@inner
+def backward_heads(rates: Rates, rows: Rows, work: Work, d: Rates) -> None:
+    for stratum in range(work.strata):
+        for expected in range(1 + (work.visitor >= 0)):
+            first = (expected * work.strata + stratum) * work.occasions
+            for t in range(work.occasions - 1, -1, -1):
+                met, lived = _met(work, stratum, t), _lived(work, stratum, t)
+                for k in range(0, work.table.shape[1], WIDTH):
+                    if t < work.occasions - 1:
+                        _carry_back(work, first + t, t, k, met * (1 - expected), lived, 1.0)
+                    else:
+                        _clear(work, first + t, k)
+                    if not expected:
+                        _write_back(rows, work, first + t, k)
+                for a in range(work.places):
+                    row = (first + t) * work.places + a
+                    worth = _visiting_back(rates, work, d, stratum, t, a) if a and expected else 0.0
+                    for k in range(0, work.table.shape[1], WIDTH):
+                        if a:  # what each identification is worth
+                            each = spread(worth)
+                            if not expected and _surveyed(work, t, a):
+                                each = load(work.kinds, MEMBERS, k) * work.d_found[stratum, MEMBERS]
+                                each += (
+                                    load(work.kinds, VISITORS, k) * work.d_found[stratum, VISITORS]
+                                )
+                            add(work.d_chance, row, k, each * load(work.seen, met + a, k))
+                            add(work.d_seen, met + a, k, each * load(work.chance, row, k))
+                        _enter_back(rates, work, d, stratum, t, a, k, load(work.d_chance, row, k))
+
+
+@inlined
+def _visiting_back(rates: Rates, work: Work, d: Rates, stratum: int, t: int, place: int) -> float:
+    """Return the gradient in the members expected to be identified."""
+    (members, each), visitor = _visiting(work, stratum, t, place), work.visitor
+    row, met = (stratum * work.occasions + t) * work.places + place, _met(work, stratum, t) + place
+    worth = work.d_chance[row, visitor]
+    in_log = worth * work.arriving[row, visitor]
+    d.visitor_ratio[t] += worth * members * each
+    work.d_seen[met, visitor] -= in_log / max(work.seen[met, visitor], 1e-100)
+    if t:
+        own = _lived(work, stratum, t - 1)
+        work.d_survive[own, visitor] -= in_log * work.survive[own, visitor] / work.die[own, visitor]
+    return worth * rates.visitor_ratio[t] * each
+
+
+@inlined
+def _enter_back(
+    rates: Rates, work: Work, d: Rates, stratum: int, t: int, place: int, k: int, worth: Any
+) -> None:
+    add(d.entry, t * work.strata + stratum, k, worth * _share(rates, t, place))
+    d_share = lane_sum(worth * load(rates.entry, t * work.strata + stratum, k))
+    if place:
+        d.away[t] -= d_share * rates.site_shares[min(t, 1), place - 1]
+        d.site_shares[min(t, 1), place - 1] += d_share * (1 - rates.away[t])
+    else:
+        d.away[t] += d_share
+
+
+@inlined
+def _gap_step(work: Work, g: int, left: int, t: int, k: int) -> tuple[int, int, Any]:
+    """What carries a gap on from occasion t. With survival by site, a class is a cohort."""
+    lived = _lived(work, g, t) * work.by_site
+    if t == left:
+        return 0, lived, spread(1.0)
+    return _met(work, g, t), lived, load(work.shrink, g * work.occasions + t, k)
+
+
+@inner
+def forward_gaps(rows: Rows, work: Work) -> None:
+    """Alive at each place, and missed since the occasion that the gap leaves."""
+    for i in range(len(rows.gaps)):
+        first, g, left = rows.gaps[i, 0], rows.gaps[i, 1], rows.gaps[i, 2]
+        for k in range(0, work.table.shape[1], WIDTH):
+            store(work.chance, first * work.places + 1 + rows.gaps[i, 3], k, spread(1.0))
+            start = load(work.shrunk, g * work.occasions + left, k)
+            for t in range(left, left + rows.gaps[i, 4]):
+                (met, lived, scale), step = _gap_step(work, g, left, t, k), first + t - left
+                shift = load(work.shrunk, g * work.occasions + t, k) - start
+                for a in range(work.places):
+                    chance = _carry(work, step, t, k, met, lived, scale, a)
+                    _write(rows, work, step + 1, a, k, chance, shift)
+
+
+@inner
+def backward_gaps(rows: Rows, work: Work) -> None:
+    for i in range(len(rows.gaps)):
+        first, g, left = rows.gaps[i, 0], rows.gaps[i, 1], rows.gaps[i, 2]
+        for k in range(0, work.table.shape[1], WIDTH):
+            _clear(work, first + rows.gaps[i, 4], k)
+            for t in range(left + rows.gaps[i, 4] - 1, left - 1, -1):
+                (met, lived, scale), step = _gap_step(work, g, left, t, k), first + t - left
+                _write_back(rows, work, step + 1, k)
+                _carry_back(work, step, t, k, met, lived, scale)
+
+
+@inlined
+def _tail(rates: Rates, rows: Rows, work: Work, i: int, k: int) -> Any:
+    """A tail's step for occasion 0, its cohort and occasions, and the weight of a death."""
+    first, known, limit = rows.tails[i, 2], rows.tails[i, 3], rows.tails[i, 4]
+    recorded = float(rows.tails[i, 6])
+    sign = load(work.kinds, MEMBERS, k) * (2 * recorded - 1)
+    dies = limit < work.occasions - 1 and not rows.tails[i, 5]
+    weight = sign * rates.recording[0] + (1 - recorded)
+    return rows.tails[i, 0] - first, rows.tails[i, 1], first, known, limit, dies, weight, sign
+
+
+@inner
+def forward_tails(rates: Rates, rows: Rows, work: Work) -> None:
     """Never identified after t, and ending as the record says."""
+    places = work.places
     for i in range(len(rows.tails)):
-        row, own, first, known, limit, dies, weight, _ = _tail(rates, rows, i, len(work.seen))
-        for k in range(0, work.seen.shape[1], LANES):
-            here = there = load(work.die, own + limit, k) * weight if dies else spread(1.0)
+        for k in range(0, work.table.shape[1], WIDTH):
+            step, cohort, first, known, limit, dies, weight, _ = _tail(rates, rows, work, i, k)
             for t in range(limit, first - 1, -1):
-                if t < limit:
-                    here, there = _unmoved(here * load(work.missed, t + 1, k), there, rates, t)
-                    phi = load(work.survive, own + t, k)
-                    death = load(work.die, own + t, k) * (weight if t >= known else 0.0)
-                    here, there = death + phi * here, death + phi * there
-                here = larger(here, TINY)
-                store(work.here, row + t, k, here)
-                store(work.there, row + t, k, there)
-                store(work.table, row + t, k, log(here))
+                met = _met(work, rows.cohorts[cohort, 1], t + 1)
+                for a in range(places):
+                    own, chance = _lived(work, cohort, t) + a * work.by_site, spread(0.0)
+                    for b in range(places if t < limit else 0):
+                        through = load(work.move, (t * places + a) * places + b, k)
+                        through *= load(work.missed, met + b, k) * load(work.survive, own, k)
+                        chance += through * load(work.chance, (step + t + 1) * places + b, k)
+                    if t == limit and not dies:
+                        chance = spread(1.0)
+                    elif t >= known:
+                        chance += load(work.die, own, k) * weight
+                    _write(rows, work, step + t, a, k, chance, 0.0)
 
 
 @inner
-def pull_tails(rates: Rates, rows: Rows, work: Work, d: Rates) -> None:
-    d_recording = spread(0.0)
+def backward_tails(rates: Rates, rows: Rows, work: Work, d: Rates) -> None:
+    places, d_recording = work.places, spread(0.0)
     for i in range(len(rows.tails)):
-        row, own, first, known, limit, dies, weight, sign = _tail(rates, rows, i, len(work.seen))
-        for k in range(0, work.seen.shape[1], LANES):
-            d_here, d_there = spread(0.0), spread(0.0)
+        for k in range(0, work.table.shape[1], WIDTH):
+            step, cohort, first, known, limit, dies, weight, sign = _tail(rates, rows, work, i, k)
+            _clear(work, step + first, k)
             for t in range(first, limit + int(dies)):
-                d_here += load(work.d_table, row + t, k) / load(work.here, row + t, k)
-                phi = load(work.survive, own + t, k)
-                if t >= known:
-                    d_recording += (d_here + d_there) * load(work.die, own + t, k) * sign
-                    add(work.d_survive, own + t, k, (d_here + d_there) * phi * -weight)
-                if t < limit:
-                    here = load(work.here, row + t + 1, k) * load(work.missed, t + 1, k)
-                    there = load(work.there, row + t + 1, k)
-                    _pull_move(d_here * phi, d_there * phi, there - here, work, t, k)
-                    d_here, d_there = _moved(d_here * phi, d_there * phi, rates, t)
-                    add(work.d_survive, own + t, k, d_here * here + d_there * there)
-                    add(work.d_missed, t + 1, k, d_here * here)
-                    d_here *= load(work.missed, t + 1, k)
+                met, lived = _met(work, rows.cohorts[cohort, 1], t + 1), _lived(work, cohort, t)
+                _write_back(rows, work, step + t, k)
+                for a in range(places if t >= known else 0):
+                    own, worth = (
+                        lived + a * work.by_site,
+                        load(work.d_chance, (step + t) * places + a, k),
+                    )
+                    d_recording += worth * load(work.die, own, k) * sign
+                    add(work.d_survive, own, k, 0.0 - worth * load(work.survive, own, k) * weight)
+                for b in range(places if t < limit else 0):
+                    row, reaching = (step + t + 1) * places + b, spread(0.0)
+                    later = load(work.chance, row, k) * load(work.missed, met + b, k)
+                    for a in range(places):
+                        own, cell = lived + a * work.by_site, (t * places + a) * places + b
+                        flow = load(work.d_chance, (step + t) * places + a, k)
+                        flow *= load(work.survive, own, k)
+                        add(work.d_move, cell, k, flow * later)
+                        flow *= load(work.move, cell, k)
+                        add(work.d_survive, own, k, flow * later)
+                        reaching += flow
+                    add(work.d_missed, met + b, k, reaching * later)
+                    store(work.d_chance, row, k, reaching * load(work.missed, met + b, k))
     d.recording[0] = lane_sum(d_recording)

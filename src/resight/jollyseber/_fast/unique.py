@@ -1,12 +1,12 @@
-"""Histories in the form that the kernel reads: pooled, and written as sums of table rows.
+"""The unique histories, each written as sums of rows of a table.
 
-An identification reveals the state, so a history is a chain of stretches: a head up to the first
-identification, a gap between each and the next, and a tail after the last. Its log probability in
-one component is the sum of a row for each. Neighbouring rows are added in pairs, then those pairs
-in pairs, and each distinct pair is added once, so histories share most of the work.
+An identification reveals the state, so a history is a chain of segments: a head up to the first
+identification, a gap between each and the next, and a tail after the last. Its log probability for
+one kind of animal is the sum of a row for each. Neighbouring rows are added in pairs, then those
+pairs in pairs, and each distinct pair is added once, so histories share most of the work.
 
-A history may have several readings, whose probabilities are added: that of a visitor, or one for
-each year in which the animal may have been born.
+A history has a mixture term for each cohort that the animal may be in, as when its year of birth
+or its sex is not known.
 """
 
 from dataclasses import dataclass
@@ -15,48 +15,55 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from resight.jollyseber.likelihood.process import Array, Fates, Indices
+from resight.jollyseber.design.records import Fates
+from resight.jollyseber.design.strata import Cohorts
+from resight.jollyseber.hmm import Array, Indices
 
 IMPOSSIBLE = -1e100
-VISITOR = -1  # in place of a cohort
 
 
 class Rows(NamedTuple):
-    """Which rows the table needs. Each integer is the first row of a block."""
+    """Which rows the table needs.
 
-    heads: int  # by occasion: here, and missed so far, this occasion included
-    visits: int  # by occasion: the intensity of identified visitors; 0 in a model without them
-    reach: int  # by cohort and occasion: survival from the cohort's start
+    A segment is followed in *steps*, one for each occasion. Step n has the table's rows from
+    ``steps + n * sites``. The strata's heads come first, occasion by occasion, and then their
+    expected numbers.
+    """
+
+    steps: int
+    reach: int  # the first row of survival from a cohort's start, by cohort and occasion
     since: int  # the same, negated
-    seen: int  # for each of ``sightings``: the odds of being identified that often
-    orders: int  # for each of ``sightings``: the chance of those identifications for a visitor
-    sightings: Indices  # occasion, number of identifications
-    gaps: Indices  # by occasion left: the first row, and the number of occasions that it covers
-    tails: Indices  # the first row, cohort, first occasion, then the fields of `Fates`
-    starts: Indices  # by cohort: the occasion of its first identification
+    seen: int  # for each of ``sightings``: the chance of those identifications
+    learnt: int  # for each of the chances of learning a factor
+    sightings: Indices  # detection class, occasion, site, number of identifications
+    gaps: Indices  # the first step, detection class, occasion and site left, and length
+    tails: Indices  # the first step, cohort, first occasion, then the fields of `Fates`
+    cohorts: Indices  # stratum, detection class, first occasion
+    classes: Indices  # stratum, first occasion
 
 
 class Sums(NamedTuple):
     """How rows add up to histories."""
 
     pairs: Indices  # the two earlier rows that each of the table's last rows is the sum of
-    readings: Indices  # the two rows that each reading is the sum of, and its history
-    bounds: Indices  # where each distinct history's readings start, and the end of the last
-    counts: Array  # how many animals have each distinct history
+    terms: Indices  # the two rows that each mixture term is the sum of, and its history
+    bounds: Indices  # where each unique history's terms start, and the end of the last
+    counts: Array  # how many animals have each
 
 
 @dataclass(frozen=True, eq=False)
-class Pooled:
+class Unique:
     rows: Rows
     sums: Sums
-    constants: Array  # the table's first rows, which never change: rows x known groups
+    constants: Array  # the table's first rows, which never change: for members and for visitors
     size: int  # of the table
-    history: Indices  # each animal's distinct history
-    cohort: Indices  # of each reading, or VISITOR
+    steps: int
+    history: Indices  # each animal's unique history
+    option: Indices  # of `Cohorts`, for each mixture term
 
 
 class _Table:
-    """Hands out rows."""
+    """Hands out rows, or steps."""
 
     def __init__(self, size: int) -> None:
         self.size, self.pairs = size, [np.empty((0, 2), np.int64)]
@@ -78,103 +85,97 @@ class _Table:
         rows[both] = self.block(len(distinct)) + which
         return rows
 
+    def total(self, columns: NDArray[Any]) -> Indices:
+        if len(columns) == 1:
+            return columns[0]
+        return self.sum(*map(self.total, np.array_split(columns, 2)))
 
-def pool(
+
+def distinct_rows(*columns: Any) -> tuple[Indices, Indices]:
+    """The distinct rows of some columns of whole numbers from 0, and which each row is."""
+    shape = [int(column.max(initial=0)) + 1 for column in columns]
+    keys, which = np.unique(np.ravel_multi_index(columns, shape), return_inverse=True)
+    return np.column_stack(np.unravel_index(keys, shape)), which
+
+
+def unique_histories(
     counts: NDArray[Any],
+    where: NDArray[np.int8],
+    sites: int,
     fates: Fates,
-    *,
-    group: Indices | None = None,
-    cohorts: Indices | None = None,
-    may_visit: NDArray[np.bool_] | None = None,
-) -> Pooled:
-    """Pool identical histories, given as the ``counts`` of identifications by animal and occasion.
+    cohorts: Cohorts,
+    visiting: Array,
+) -> Unique:
+    """Histories are the ``counts`` of identifications by animal and occasion, and ``where``.
 
-    ``group`` numbers each animal's known group, and ``cohorts`` gives its first possible cohort
-    and the number that are possible. ``may_visit`` marks the animals that may be visitors.
+    ``visiting`` is added to each animal's log chance as a visitor.
     """
-    animals, occasions = counts.shape
-    group = np.zeros(animals, np.int64) if group is None else group
-    lowest, choices = np.tile([0, 1], (animals, 1)).T if cohorts is None else cohorts.T
-    animal = np.repeat(np.arange(animals), choices)
-    opening = np.cumsum(choices) - choices
-    cohort = lowest[animal] + np.arange(len(animal)) - opening[animal]
-
+    occasions, strata = counts.shape[1], len(cohorts.strata.pool)
+    animal, cohort = cohorts.animal, cohorts.cohort
+    stratum, own_class = cohorts.stratum[cohort], cohorts.detection_class[cohort]
     who, when = np.nonzero(counts[animal])
+    site = where[animal[who], when].astype(np.int64)
     is_first, is_last = np.diff(who, prepend=-1) > 0, np.diff(who, append=len(animal)) > 0
-    first, last, before = when[is_first], when[is_last], np.roll(when, 1)
-    starts = np.full(cohort.max() + 1, occasions - 1)
-    np.minimum.at(starts, np.append(cohort, 0), np.append(first, 0))
-    spans = np.zeros(occasions, np.int64)
-    np.maximum.at(spans, before[~is_first], (when - before)[~is_first])
-    kinds, kind = np.unique(
-        counts[animal[who], when] * np.int64(occasions) + when, return_inverse=True
-    )
+    first, last, again = when[is_first], when[is_last], np.flatnonzero(~is_first)
+
+    seen_as = np.where(is_first, stratum[who], own_class[who])
+    sightings, sighting = distinct_rows(seen_as, when, site, counts[animal[who], when])
+    gaps, gap = distinct_rows(seen_as[again], when[again - 1], site[again - 1])
+    lengths, length = np.zeros(len(gaps), np.int64), when[again] - when[again - 1]
+    np.maximum.at(lengths, gap, length)
     # Where nothing more is known than the last identification, one tail serves every start.
     known = np.where(fates.last[animal] > last, fates.last[animal], 0)
-    endings = np.column_stack([cohort, known, *(column[animal] for column in fates[1:])])
-    endings, ending = np.unique(endings, axis=0, return_inverse=True)
+    endings, ending = distinct_rows(cohort, known, *(1 * column[animal] for column in fates[1:]))
     earliest = np.full(len(endings), occasions)
     np.minimum.at(earliest, ending, last)
+    starts = np.where(np.arange(len(cohorts.stratum)) < strata, 0, occasions - 1)
+    np.minimum.at(starts, cohort, first)
+    classes = np.full((cohorts.detection_class.max() + 1, 2), occasions)
+    classes[cohorts.detection_class, 0] = cohorts.stratum
+    np.minimum.at(classes[:, 1], cohorts.detection_class, starts)
 
-    constants, constant = _constants(group, choices)
-    table = _Table(len(constants))
-    tails = table.blocks(endings[:, 2] + 1 - earliest)
+    weights = np.column_stack([cohorts.log_weight, cohorts.log_weight + visiting[animal]])
+    constants, constant = np.unique(weights, axis=0, return_inverse=True)
+    steps = _Table(2 * strata * occasions)
+    gap_steps, tail_steps = steps.blocks(lengths + 1), steps.blocks(endings[:, 2] + 1 - earliest)
+    table = _Table(1 + len(constants))
     rows = Rows(
-        heads=table.block(occasions),
-        visits=0 if may_visit is None else table.block(occasions),
+        steps=table.block(steps.size * sites),
         reach=table.block(len(starts) * occasions),
         since=table.block(len(starts) * occasions),
-        seen=table.block(len(kinds)),
-        orders=table.block(len(kinds)),
-        sightings=np.column_stack(np.divmod(kinds, occasions)[::-1]),
-        gaps=np.column_stack([table.blocks(spans), spans]),
-        tails=np.column_stack([tails, endings[:, 0], earliest, endings[:, 1:]]),
-        starts=starts,
+        seen=table.block(len(sightings)),
+        learnt=table.block(len(cohorts.learning)),
+        sightings=sightings,
+        gaps=np.column_stack([gap_steps, gaps, lengths]),
+        tails=np.column_stack([tail_steps, endings[:, 0], earliest, endings[:, 1:]]),
+        cohorts=np.column_stack([cohorts.stratum, cohorts.detection_class, starts]),
+        classes=classes,
     )
 
-    stretch = rows.gaps[before, 0] + when - before - 1
-    start = table.sum(rows.since + cohort * occasions + first, constant[animal])
-    stretch[is_first] = table.sum(rows.heads + first, start)
-    stretch = table.sum(stretch, rows.seen + kind)
-    end = table.sum(rows.reach + cohort * occasions + last, tails[ending] + last - earliest[ending])
-    stretch[is_last] = table.sum(stretch[is_last], end)
+    step = stratum[who] * occasions + when
+    step[again] = gap_steps[gap] + length
+    segment = table.sum(rows.steps + step * sites + site, rows.seen + sighting)
+    start = table.sum(rows.since + cohort * occasions + first, 1 + constant)
+    if len(cohorts.learning):
+        start = table.sum(start, rows.learnt + cohorts.learnt)
+    segment[is_first] = table.sum(segment[is_first], start)
+    tail = rows.steps + (tail_steps[ending] + last - earliest[ending]) * sites + site[is_last]
+    end = table.sum(rows.reach + cohort * occasions + last, tail)
+    segment[is_last] = table.sum(segment[is_last], end)
     by_occasion = np.zeros((max(occasions, 2), len(animal)), np.int32)
-    by_occasion[when, who] = stretch
-    readings = np.column_stack([_added(half, table) for half in np.array_split(by_occasion, 2)])
+    by_occasion[when, who] = segment
+    halves = [table.total(half) for half in np.array_split(by_occasion, 2)]
 
-    _, example, history, sizes = np.unique(
-        readings[opening] @ [table.size, 1], True, True, return_counts=True
-    )
-    if may_visit is not None:
-        once = opening[may_visit]
-        visits = table.sum(rows.visits + first[once], constant[may_visit])
-        readings = np.vstack(
-            [readings, np.column_stack([visits, rows.orders + kind[is_first][once]])]
-        )
-        animal, cohort = np.append(animal, animal[once]), np.append(cohort, [VISITOR] * len(once))
+    position = np.arange(len(animal)) - np.searchsorted(animal, animal)
+    terms = np.full((len(counts), position.max() + 1), -1)
+    terms[animal, position] = distinct_rows(*halves)[1]
+    _, example, history, sizes = np.unique(terms, True, True, True, axis=0)
     kept = np.flatnonzero(example[history[animal]] == animal)
     kept = kept[np.argsort(history[animal[kept]], kind="stable")]
     sums = Sums(
         pairs=np.concatenate(table.pairs),
-        readings=np.column_stack([readings[kept], history[animal[kept]]]),
+        terms=np.column_stack([*halves, history[animal]])[kept],
         bounds=np.searchsorted(history[animal[kept]], np.arange(len(sizes) + 1)),
         counts=sizes.astype(np.float64),
     )
-    return Pooled(rows, sums, constants, table.size, history, cohort[kept].astype(np.int64))
-
-
-def _constants(group: Indices, choices: Indices) -> tuple[Array, Indices]:
-    """Rows that keep an animal in its known group and weigh its readings, and each animal's row."""
-    groups = int(group.max()) + 1
-    kinds, kind = np.unique(choices * groups + group, return_inverse=True)
-    own = (kinds % groups)[:, None] == np.arange(groups)
-    rows = np.vstack(
-        [np.zeros(groups), np.where(own, -np.log(kinds // groups)[:, None], IMPOSSIBLE)]
-    )
-    return rows, np.where(rows[kind + 1].any(axis=1), kind + 1, 0)
-
-
-def _added(columns: NDArray[Any], table: _Table) -> Indices:
-    if len(columns) == 1:
-        return columns[0]
-    return table.sum(*(_added(half, table) for half in np.array_split(columns, 2)))
+    return Unique(rows, sums, constants, table.size, steps.size, history, kept)

@@ -3,8 +3,8 @@
 from typing import Any
 
 from resight.jollyseber import windows
+from resight.jollyseber.design.design import Design
 from resight.jollyseber.latent.census import Census
-from resight.jollyseber.model.design import Design
 
 
 def watched(census: Census, design: Design) -> dict[str, Any]:

@@ -15,16 +15,18 @@ from numpy.typing import NDArray
 from scipy.special import expit
 
 from resight._core.concerns import Concern, from_sentences, ranked, sentences, verdict_of
+from resight._core.formats import listed
+from resight.histories.conventions import UNKNOWN_GROUP
 from resight.histories.core import MIN_OCCASIONS
 from resight.histories.describing.closure import closure_test
 from resight.histories.describing.goodness import CRITICAL_Z
-from resight.histories.reading.columns.fields import UNKNOWN_GROUP
 from resight.inference.convergence import Convergence
 from resight.jollyseber import windows
+from resight.jollyseber.checks.overdispersion import column_behind
 
 if TYPE_CHECKING:
+    from resight.jollyseber.design.design import Design
     from resight.jollyseber.latent.census import Census
-    from resight.jollyseber.model.design import Design
     from resight.jollyseber.results.fitted import Fit
 
 EVERYTHING = ("abundance", "trend", "survival", "recruitment", "projection")
@@ -105,9 +107,7 @@ def bulleted(warning: str) -> str:
     return textwrap.fill(warning, 100, initial_indent="- ", subsequent_indent="  ")
 
 
-def diagnose(
-    census: Census, design: Design, chains: Convergence, target_accept: float
-) -> dict[str, Any]:
+def stored_diagnosis(design: Design, chains: Convergence) -> dict[str, Any]:
     """What a fit stores for its diagnosis: that which its draws cannot give again."""
     measured = asdict(chains)
     return {
@@ -143,6 +143,7 @@ def diagnosis_of(fit: Fit, *others: Concern) -> Diagnosis:
         _shared_luck(design, fit._c_hat),
         _of_surveys(design),
         _of_design(design),
+        _of_terms(fit),
         _of_clusters(fit),
         from_sentences(settings["diagnosis"].get("of_ages_at_death", ()), "survival"),
         fit.histories.concerns,
@@ -185,9 +186,8 @@ def _simpler(design: Design) -> str:
 
 def _too_little_data(fit: Fit) -> Iterator[Concern]:
     design, histories, ever = fit._design, fit.histories, fit._draws("superpopulation")
-    visitors = fit._draws("visitors").sum(axis=1) if design.has_visitors else 0
-    never_seen = ever + visitors - histories.animals
-    if _near_limit(never_seen, design.augmentation):
+    never_seen = ever + fit._visitors_ever - histories.animals
+    if design.augmented and _near_limit(never_seen, design.augmentation):
         yield Concern(
             "augmentation_reached",
             "serious",
@@ -240,7 +240,14 @@ def _short_stays(fit: Fit) -> Iterator[Concern]:
     if not fit._design.has_visitors:
         return
     loss = 1 - expit(fit._pooled.values["logit_survival"]).mean(axis=1)
-    shares = fit._draws("entry").sum(axis=1)
+    weights = fit._flows.alive[:, 0] + fit._flows.joining.sum(axis=1)
+    by_cluster = len(loss), -1, fit.model.clusters  # a known covariate may rightly lower survival
+    loss, weights = (
+        loss.reshape(by_cluster),
+        weights[:, : loss.shape[1]].reshape(by_cluster) + 1e-30,
+    )
+    shares = weights.sum(axis=1)
+    loss = (loss * weights).sum(axis=1) / shares
     least = np.where(shares > 0.1, loss, 1).min(axis=1, keepdims=True)
     share = np.median((shares * (loss > np.maximum(0.25, 3 * least))).sum(axis=1))
     if share >= _MANY_SHORT_STAYS:
@@ -250,7 +257,7 @@ def _short_stays(fit: Fit) -> Iterator[Concern]:
             ("abundance", "survival", "recruitment", "projection"),
             f"About {share:.0%} of the members are lost far sooner than the rest, and if they are "
             "visitors who stay a while, abundance is too high and survival too low.",
-            "If they are calves, refit with `--model ages`." * (not fit._design.cohorts),
+            "If they are calves, refit with `--model ages`." * (not fit.model.survival.age),
         )
 
 
@@ -289,6 +296,17 @@ def _shared_luck(design: Design, c_hat: float) -> Iterator[Concern]:
         "That may not be enough: look for pods that avoid the surveys, or groups that use "
         "different areas." * (c_hat > _LARGE_C_HAT),
     )
+    if column := column_behind(design):
+        yield Concern(
+            "luck_of_groups",
+            "serious",
+            NUMBERS,
+            f"Animals of one '{column}' are seen in the same years, which c-hat hides but does not "
+            "mend: abundance and its trend may follow those groups' luck.",
+            f'Refit with `--detection "(1|{column}:year)"`.'
+            if column.isidentifier()
+            else f"Refit with the term (1|`{column}`:year) in `--detection`.",
+        )
     if design.spec.surveys:
         yield Concern(
             "seen_together",
@@ -341,6 +359,40 @@ def _of_surveys(design: Design) -> Iterator[Concern]:
         )
 
 
+def _of_terms(fit: Fit) -> Iterator[Concern]:
+    design, strata = fit._design, fit._design.strata
+    own_level = [*strata.unmodelled, *["group"] * (UNKNOWN_GROUP in design.known_groups)]
+    if own_level:
+        yield Concern(
+            "unknown_group",
+            "moderate",
+            ("survival",),
+            f"Animals of {UNKNOWN_GROUP} {listed(own_level)} are fitted as a group of their own, "
+            "so if that is learnt mostly for animals seen often, as sex is, survival is too high "
+            "in the known groups and too low in this one.",
+            "Refit with only one factor that is often unknown, which is then modelled.",
+        )
+    if strata.binned:
+        bins = strata.pool[-1] + 1
+        text = f"The model has {listed(strata.binned)} in {bins} bins, each at its mean."
+        yield Concern("binned", "note", (), text)
+    for found in (found for files in design.covariates.values() for found in files):
+        if {"animal", "occasion"} <= set(found.keys):
+            text = (
+                f"Each animal keeps its last known {listed(found.names)}, from its first "
+                "identification on; until it has one, it has the mean."
+            )
+            yield Concern("carried_forward", "note", (), text)
+        for name in found.left_out:
+            text = f"The covariates' column '{name}' only numbers the rows, so it was left out."
+            yield Concern("row_numbers", "note", (), text, "For a trend, give the term trend.")
+    if reason := fit._settings.get("slow_because"):
+        text = f"The model was sampled through PyTensor, about ten times slower, for its {reason}."
+        yield Concern("slow_model", "note", (), text)
+    if design.predictors.names.ages:
+        yield from design.histories._birth_season_concerns()
+
+
 def _of_design(design: Design) -> Iterator[Concern]:
     histories, spec, rates = design.histories, design.spec, ("survival", "projection")
     if spec.inclusion == "all":
@@ -369,16 +421,6 @@ def _of_design(design: Design) -> Iterator[Concern]:
             f"Known deaths changed {dead:,} histories, and this model ignores the chance of "
             "recording a death, which biases survival downward.",
             "Refit with `--model field`, which allows for it.",
-        )
-    if UNKNOWN_GROUP in design.known_groups:
-        yield Concern(
-            "unknown_group",
-            "moderate",
-            ("survival",),
-            f"Animals of {UNKNOWN_GROUP} group are fitted as a group of their own, so if a group "
-            "is learnt mostly for animals seen often, as sex is, survival is too high in the known "
-            "groups and too low in this one.",
-            "Compare with a fit without `--by-group`.",
         )
     if removed := int(histories.removed.sum()):
         yield Concern(

@@ -10,123 +10,121 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from resight.histories import Histories
 from resight.inference._compile.jit import compiled, inlined, inner
+from resight.jollyseber import hmm
 from resight.jollyseber.checks.surveys import times_identified
+from resight.jollyseber.design.design import Design
+from resight.jollyseber.design.records import sites_of
+from resight.jollyseber.hmm import AWAY, TINY, Array, Indices, Life
 from resight.jollyseber.latent import residents
 from resight.jollyseber.latent.components import Components
-from resight.jollyseber.likelihood import engine
-from resight.jollyseber.likelihood.process import TINY, Array, Life
-from resight.jollyseber.model.design import Design
 
-DISTANCES = ("years_seen", "new", "m_array")
 SIGNS = ("seen_once", "runs")
-_CELLS_AT_ONCE = 500_000
 
 
 class Summaries(NamedTuple):
     """Counts that describe a study, with draws along the first axis."""
 
-    years_seen: NDArray[Any]  # animals identified on 1, 2, ... occasions
-    new: NDArray[Any]
-    m_array: NDArray[Any]  # released x next identified; column 0 is "never again"
-    once: NDArray[Any]  # animals identified once, by component; it is filled in expectation only
-    runs: NDArray[Any]  # identifications on successive occasions, beyond those due to chance
+    years_seen: Array  # animals identified on 1, 2, ... occasions
+    new: Array
+    m_array: Array  # released x next identified; column 0 is "never again"
+    moves: Array  # the site of an identification x that of the next
+    by_group: Array  # identified, as known groups x occasions
+    pairs: Array  # identifications of one animal that lie 0, 1, ... occasions apart; not expected
+    runs: Array  # identifications on successive occasions, beyond those due to chance; not expected
+    once: Array  # animals identified once, by kind; in expectation only
 
     @classmethod
-    def zeros(cls, draws: int, occasions: int, width: int = 0) -> "Summaries":
-        years_seen, new = np.zeros((2, draws, occasions))
-        return cls(
-            years_seen,
-            new,
-            np.zeros((draws, occasions, occasions)),
-            np.zeros((draws, width)),
-            np.zeros(draws),
-        )
+    def zeros(cls, draws: int, design: Design) -> "Summaries":
+        (t, sites), groups = design.surveyed.shape, max(len(design.known_groups), 1)
+        shapes = [
+            (t,),
+            (t,),
+            (t, t),
+            (sites, sites),
+            (groups, t),
+            (t,),
+            (),
+            (design.spec.clusters + 1,),
+        ]
+        return cls._make(np.zeros((draws, *shape)) for shape in shapes)
 
 
-class Studies(NamedTuple):
-    """What a fit keeps of its replicates."""
-
-    counts: dict[str, NDArray[np.int32]]
-    freeman_tukey: Array  # draws x (real, new) x names
-    signs: Array  # draws x (real, new) x SIGNS
-
-    @property
-    def names(self) -> tuple[str, ...]:
-        return (*DISTANCES, "surveys_seen")[: self.freeman_tukey.shape[2]]
+def distances(design: Design) -> tuple[str, ...]:
+    """The summaries whose Freeman-Tukey distances are measured."""
+    groups = design.known_groups and (design.predictors.names.group.values >= 0).all()
+    more = {"moves": design.sites, "by_group": groups, "surveys_seen": design.spec.surveys}
+    return "years_seen", "new", "m_array", *(name for name, wanted in more.items() if wanted)
 
 
-def observed_summaries(histories: Histories) -> Summaries:
-    summaries = Summaries.zeros(1, histories.occasions)
-    times = histories.detections.sum(axis=1)
-    summaries.years_seen[0] = np.bincount(times - 1, minlength=histories.occasions)
-    summaries.new[0] = histories.new
-    who, when = np.nonzero(histories.detections)
-    again = np.append(who[1:] == who[:-1], False)
-    released = again | ~histories.removed[who]
-    np.add.at(summaries.m_array[0], (when[released], (np.roll(when, -1) * again)[released]), 1)
-    surveyed = np.cumsum(histories.surveyed)
-    adjacent = np.sum(again & (surveyed[np.roll(when, -1)] == surveyed[when] + 1))
-    spans = surveyed[histories.last] - surveyed[histories.first] + 1
-    summaries.runs[0] = adjacent - sum(map(_adjacent, times.tolist(), spans.tolist()))
+def observed_summaries(design: Design) -> Summaries:
+    histories, summaries = design.histories, Summaries.zeros(1, design)
+    groups = design.predictors.names.group.values.ravel().clip(0) * bool(design.known_groups)
+    _summarise(
+        sites_of(histories).copy(), groups, histories.removed.copy(), _order(design), summaries
+    )
     return summaries
 
 
-def _adjacent(times: int, span: int) -> float:
-    """How many identifications follow on from another, if those inside the span fall at random."""
-    return (times - 1) * (times - 2) / (span - 2) if span > 2 else span - 1.0
+def _order(design: Design) -> Indices:
+    """The number of surveyed occasions so far."""
+    return np.cumsum(design.histories.surveyed)
 
 
 def counts_of(summaries: Summaries) -> dict[str, NDArray[np.int32]]:
     """What a fit stores of each study: vectors only, since m-arrays grow as occasions squared."""
-    returns = summaries.m_array.sum(axis=1)
-    returns[:, 0] = 0
-    gaps = range(returns.shape[1])
+    gaps = range(summaries.new.shape[1])
     counts = {
         "years_seen": summaries.years_seen,
         "new": summaries.new,
-        "seen": summaries.new + returns,
+        "seen": summaries.by_group.sum(axis=1),
         "gaps": np.array([np.trace(summaries.m_array, gap, 1, 2) for gap in gaps]).T[:, 1:],
+        "pairs": summaries.pairs[:, 1:],
     }
     return {name: values.astype(np.int32) for name, values in counts.items()}
 
 
-def replicate_studies(rates: Components, rng: np.random.Generator, cores: int = 1) -> Studies:
-    """Simulate a study from each draw, and set both it and the real one against that draw."""
-    histories = rates.design.histories
-    real = observed_summaries(histories)
-    cohorts = len(rates.design.kernel.pooled.rows.starts)
-    step = max(1, _CELLS_AT_ONCE // (histories.occasions * (histories.occasions + 30 + cohorts)))
+def replicate_studies(
+    rates: Components, rng: np.random.Generator, cores: int = 1
+) -> dict[str, NDArray[Any]]:
+    """Simulate a study from each draw, and set both it and the real one against that draw.
 
-    def replicate(start: int, rng: np.random.Generator) -> Studies:
-        part = rates[start : start + step]
+    Besides `counts_of` each, this gives ``freeman_tukey`` as draws x (real, new) x `distances`,
+    and ``signs`` as draws x (real, new) x `SIGNS`.
+    """
+    design = rates.design
+    real, names = observed_summaries(design), distances(design)
+
+    def replicate(part: Components, rng: np.random.Generator) -> dict[str, NDArray[Any]]:
+        part = part[:]  # a copy, whose cached arrays go when it does
         new, expected, _ = _simulate(part, rng, keep=False)
-        distances = np.stack([_freeman_tukey(one, expected) for one in (real, new)], axis=1)
+        found = np.stack([_freeman_tukey(one, expected, names) for one in (real, new)], axis=1)
+        if design.spec.surveys:
+            found = np.dstack([found, times_identified(part, rng)])
         signs = np.empty((len(part), 2, len(SIGNS)))
         signs[:, 0] = real.years_seen[0, 0], real.runs[0]
         signs[:, 1] = np.column_stack([_seen_once(part, expected, rng), new.runs])
-        if rates.design.spec.surveys:
-            distances = np.dstack([distances, times_identified(part, rng)])
-        return Studies(counts_of(new), distances, signs)
+        return counts_of(new) | {"freeman_tukey": found, "signs": signs}
 
-    starts = range(0, len(rates), step)
+    parts = rates.parts(3 * design.histories.occasions**2)
     with ThreadPoolExecutor(cores) as pool:
-        counts, *measures = zip(*pool.map(replicate, starts, rng.spawn(len(starts))), strict=True)
-    joined = {name: np.concatenate([part[name] for part in counts]) for name in counts[0]}
-    return Studies(joined, *map(np.concatenate, measures))
+        found = list(pool.map(replicate, parts, rng.spawn(len(parts))))
+    return {name: np.concatenate([part[name] for part in found]) for name in found[0]}
 
 
 def replicate_detections(rates: Components, rng: np.random.Generator) -> NDArray[np.bool_]:
     """Full replicates, as draws x animals x occasions."""
-    return _simulate(rates, rng, keep=True)[2]
+    return _simulate(rates, rng, keep=True)[2] >= 0
 
 
-def _freeman_tukey(study: Summaries, expected: Summaries) -> Array:
-    # The m-array is judged given the numbers released, as is usual.
-    scaled = expected._replace(m_array=expected.m_array * study.m_array.sum(axis=2, keepdims=True))
-    squares = [(np.sqrt(getattr(study, n)) - np.sqrt(getattr(scaled, n))) ** 2 for n in DISTANCES]
-    return np.column_stack([square.reshape(len(square), -1).sum(axis=1) for square in squares])
+def _freeman_tukey(study: Summaries, expected: Summaries, names: tuple[str, ...]) -> Array:
+    found = []
+    for name in (name for name in names if name in Summaries._fields):
+        counts, usual = getattr(study, name), getattr(expected, name).clip(0)
+        if name in ("m_array", "moves"):  # judged given the numbers released, as is usual
+            usual = usual * (counts.sum(axis=2) / (usual.sum(axis=2) + TINY))[..., None]
+        found.append(((np.sqrt(counts) - np.sqrt(usual)) ** 2).reshape(len(usual), -1).sum(axis=1))
+    return np.column_stack(found)
 
 
 def _seen_once(rates: Components, expected: Summaries, rng: np.random.Generator) -> Array:
@@ -135,159 +133,221 @@ def _seen_once(rates: Components, expected: Summaries, rng: np.random.Generator)
     A model without visitors can imitate any number of them by a huge cluster that is almost never
     seen, and then no ordinary replicate differs from the data.
     """
-    design = rates.design
-    level = np.tile(residents.levels(rates), design.groups)
-    floor = design.usual_floor * (design.spec.detection.floor is None and not design.has_visitors)
-    kept = np.column_stack(
-        [level >= np.minimum(floor, level.max(axis=1))[:, None], level[:, 0] >= 0]
-    )
-    found = np.column_stack([rates.first_seen.sum(axis=1), rates.visitors.sum(axis=(1, 2))])
-    share = (found * kept).sum(axis=1) / found.sum(axis=1)
-    once = (expected.once * kept).sum(axis=1) / (design.histories.animals * share + TINY)
-    return rng.binomial(design.histories.animals, once.clip(0, 1)).astype(float)
+    design, animals = rates.design, rates.design.histories.animals
+    once = expected.once.sum(axis=1) / animals
+    if design.spec.detection.floor is None and not design.has_visitors:
+        level, found = residents.levels(rates), np.einsum("dtbks->dk", rates.first_seen)
+        kept = level >= np.minimum(design.usual_floor, level.max(axis=1))[:, None]
+        share = (found * kept).sum(axis=1) / found.sum(axis=1)
+        once = (expected.once[:, :-1] * kept).sum(axis=1) / (animals * share + TINY)
+    return rng.binomial(animals, once.clip(0, 1)).astype(float)
+
+
+class _Study(NamedTuple):
+    shares: Array  # cohorts x occasions: the share that each holds of its stratum's newcomers
+    group: Indices  # by stratum
+    released: Array  # by occasion: the share that is not removed
+    order: Indices
 
 
 def _simulate(
     rates: Components, rng: np.random.Generator, *, keep: bool
-) -> tuple[Summaries, Summaries, NDArray[np.bool_]]:
-    histories, life = rates.design.histories, rates.life
-    draws, occasions, _ = life.p.shape
-    removals = np.bincount(histories.last[histories.removed], minlength=occasions)
+) -> tuple[Summaries, Summaries, NDArray[np.int8]]:
+    design, histories = rates.design, rates.design.histories
+    chances = rates.first_seen + TINY * design.surveyed[:, None, None]
+    chances /= np.einsum("dtbks->d", chances)[:, None, None, None, None]
+    starts = rng.multinomial(histories.animals, chances.reshape(len(rates), -1) * (1 - 1e-12))
+    removals = np.bincount(histories.last[histories.removed], minlength=histories.occasions)
     released = 1 - removals / np.maximum(histories.seen, 1)
-    # Visitors are one more component, which is never identified again.
-    chances = np.dstack([rates.first_seen, rates.visitors.sum(axis=2)])
-    chances += TINY * histories.surveyed[:, None]
-    chances /= chances.sum(axis=(1, 2), keepdims=True)
-    life = life._replace(
-        **{name: _widened(getattr(life, name)) for name in ("enter", "survive", "p")}
-    )
-    starts = rng.multinomial(histories.animals, chances.reshape(draws, -1) * (1 - 1e-12))
-    starts, chances = starts.reshape(chances.shape), chances * histories.animals
+    study = _Study(_cohort_shares(design), design.group_of_strata.clip(0), released, _order(design))
 
-    new, expected = (Summaries.zeros(draws, occasions, chances.shape[2]) for _ in range(2))
-    detections = np.zeros((draws * keep, histories.animals, occasions), bool)
-    room = np.zeros((occasions, occasions)), np.zeros((occasions + 1, 2))
-    study = _cohort_shares(rates.design), released, np.cumsum(histories.surveyed)
-    _follow(life, starts.copy(), chances, *study, rng, *room, new, expected, detections)
-    new.new[:], expected.new[:] = starts.sum(axis=2), chances.sum(axis=2)
-    expected.m_array[:] /= np.maximum(expected.m_array.sum(axis=2, keepdims=True), TINY)
-    return new, expected, detections
+    new, expected = (Summaries.zeros(len(rates), design) for _ in range(2))
+    where = np.full((len(rates) * keep + 1, histories.animals, histories.occasions), -1, np.int8)
+    chances = np.ascontiguousarray(chances * histories.animals)
+    _follow(rates.life, starts.reshape(chances.shape), chances, study, rng, new, expected, where)
+    expected.new[:] = np.einsum("dtbks->dt", chances)
+    return new, expected, where[:-1]
 
 
 def _cohort_shares(design: Design) -> Array:
-    """Cohorts x occasions: the share that each holds of the real newcomers, as replicates do."""
-    if not design.cohorts:
-        return np.ones((1, design.histories.occasions))
-    shares = np.zeros((len(design.kernel.pooled.rows.starts), design.histories.occasions))
-    for (lowest, choices), t in zip(design.cohorts.of_animals, design.histories.first, strict=True):
-        shares[lowest : lowest + choices, t] += 1 / choices
-    shares[0] = design.histories.new == 0
-    return shares / shares.sum(axis=0)
+    """A replicate's newcomers are in the cohorts of the real ones, or else in their strata's."""
+    cohorts, strata = design.cohorts, len(design.strata.pool)
+    shares = np.zeros((len(cohorts.stratum), design.histories.occasions))
+    first = design.histories.first[cohorts.animal]
+    np.add.at(shares, (cohorts.cohort, first), 1 / np.bincount(cohorts.animal)[cohorts.animal])
+    totals = np.zeros_like(shares[:strata])
+    np.add.at(totals, cohorts.stratum, shares)
+    shares[:strata] += totals == 0
+    return shares / np.where(totals, totals, 1)[cohorts.stratum]
 
 
-def _widened(array: Array) -> Array:
-    return np.insert(array, array.shape[-1], 0, axis=-1)
+@compiled
+def _summarise(
+    where: NDArray[np.int8], group: Indices, removed: Any, order: Indices, summaries: Summaries
+) -> None:
+    times = np.empty(where.shape[1], np.int64)
+    for animal in range(len(where)):
+        count = 0
+        for t in range(where.shape[1]):
+            times[count] = t
+            count += where[animal, t] >= 0
+        _add(0, times[:count], where[animal], group[animal], removed[animal], order, summaries)
 
 
-_compiled_adjacent = inner(_adjacent)
+@inner
+def _add(
+    d: int, times: Indices, sites: Any, group: int, removed: bool, order: Indices, to: Summaries
+) -> None:
+    """Count one animal, which was identified on these occasions."""
+    count, span = len(times), order[times[-1]] - order[times[0]] + 1
+    to.years_seen[d, count - 1] += 1
+    to.new[d, times[0]] += 1
+    to.m_array[d, times[-1], 0] += not removed
+    # So many identifications would follow on from another, if those inside the span fell at random.
+    to.runs[d] -= (count - 1) * (count - 2) / (span - 2) if span > 2 else span - 1.0
+    for i in range(count):
+        to.by_group[d, group, times[i]] += 1
+        for j in range(i):
+            to.pairs[d, times[i] - times[j]] += 1
+        if i:
+            to.m_array[d, times[i - 1], times[i]] += 1
+            to.moves[d, sites[times[i - 1]], sites[times[i]]] += 1
+            to.runs[d] += order[times[i]] == order[times[i - 1]] + 1
 
 
 @compiled
 def _follow(
     life: Life,
-    starts: NDArray[np.int64],
+    starts: Indices,
     expected_starts: Array,
-    shares: Array,
-    released: Array,
-    surveyed: NDArray[np.int64],
+    study: _Study,
     rng: np.random.Generator,
-    returns: Array,
-    alive: Array,
     new: Summaries,
     expected: Summaries,
-    detections: NDArray[np.bool_],
+    where: NDArray[np.int8],
 ) -> None:
-    """Follow animals from each identification to the next, both by chance and in expectation."""
-    draws, occasions, width = starts.shape
+    """Follow animals from each identification to the next, both by chance and in expectation.
+
+    An identification is numbered by its occasion x sites + site.
+    """
+    draws, occasions, _, kinds, sites = starts.shape
+    returns = np.zeros((occasions * sites, occasions * sites))  # the next x the last
+    room = np.zeros((3, 1 + sites, occasions * sites + 1)), np.zeros((2 + sites, AWAY + 1 + sites))
+    caught, times = np.zeros(occasions * sites), np.zeros(occasions, np.int64)
     for d in range(draws):
-        animal = 0
-        for cohort in range(len(shares)):
-            start = 0
-            while start < occasions and shares[cohort, start] == 0:
+        animal, left = 0, np.ones(starts.shape[1:3])  # the share of the cohorts still to come
+        for cohort in range(len(study.shares)):
+            stratum, shares, start = life.stratum[cohort], study.shares[cohort], 0
+            while start < occasions and shares[start] == 0:
                 start += 1
-            for k in range(width if start < occasions else 0):
-                engine.fill_returns(life, d, cohort, k, start, returns)
-                firsts = expected_starts[d], shares[cohort], start
-                _expect(life, d, cohort, k, firsts, released, returns, alive, expected)
-                for first in range(start, occasions):
-                    left = 0.0  # the share of this cohort and those still to come
-                    for later in range(cohort, len(shares) if shares[cohort, first] else 0):
-                        left += shares[later, first]
-                    for _ in range(starts[d, first, k] if left else 0):
-                        if (
-                            left == shares[cohort, first]
-                            or rng.random() * left < shares[cohort, first]
-                        ):
-                            study = released, surveyed, detections
-                            _walk(d, animal, first, returns, study, rng, new)
-                            starts[d, first, k] -= 1
+            for k in range(kinds * (start < occasions)):
+                who = d, cohort, k, start
+                _expect(life, who, expected_starts, study, room, returns, caught, expected)
+                for first in range(start * sites, occasions * sites):
+                    t, site = divmod(first, sites)
+                    for _ in range(starts[d, t, stratum, k, site] * (shares[t] > 0)):
+                        if rng.random() * left[t, stratum] < shares[t] + 1e-12:
+                            own = where[min(d, len(where) - 1), animal]
+                            count, removed = _walk(first, returns, study.released, rng, times, own)
+                            _add(
+                                d,
+                                times[:count],
+                                own,
+                                study.group[stratum],
+                                removed,
+                                study.order,
+                                new,
+                            )
+                            starts[d, t, stratum, k, site] -= 1
                             animal += 1
+            for t in range(occasions):
+                left[t, stratum] -= shares[t]
 
 
 @inlined
 def _walk(
-    d: int, animal: int, first: int, returns: Array, study: Any, rng: Any, new: Summaries
-) -> None:
-    """Add one animal to a replicate."""
-    released, surveyed, detections = study
-    occasions, s, last, times = len(returns), first, first, 0
-    while s < occasions:
-        last, times = s, times + 1
-        if len(detections):
-            detections[d, animal, s] = True
-        rest = (released[s] - rng.random()) / max(released[s], TINY)
+    last: int, returns: Array, released: Array, rng: Any, times: Indices, where: Any
+) -> tuple[int, bool]:
+    """Draw one animal's identifications. Return their number, and whether it was removed."""
+    sites, count, after = len(returns) // len(released), 0, last
+    while after < len(returns):
+        last, t = after, after // sites
+        times[count], where[t], count = t, last - t * sites, count + 1
+        rest, after = (released[t] - rng.random()) / max(released[t], TINY), (t + 1) * sites
         if rest <= 0:
-            break
-        s += 1
-        while s < occasions and rest > returns[last, s]:
-            rest -= returns[last, s]
-            s += 1
-        new.m_array[d, last, s if s < occasions else 0] += 1
-        new.runs[d] += s < occasions and surveyed[s] == surveyed[last] + 1
-    new.years_seen[d, times - 1] += 1
-    new.runs[d] -= _compiled_adjacent(times, surveyed[last] - surveyed[first] + 1)
+            return count, True
+        while after < len(returns) and rest > returns[after, last]:
+            rest -= returns[after, last]
+            after += 1
+    return count, False
+
+
+@inlined
+def _advance(living: Array, spare: Array, rows: Array, first: int, end: int) -> None:
+    """Carry some columns of places x columns on by an occasion."""
+    for to in range(len(living)):
+        for column in range(first, end):
+            spare[to, column] = 0.0
+        for place in range(len(living)):
+            chance = rows[place, AWAY + to]
+            for column in range(first, end):
+                spare[to, column] += living[place, column] * chance
+    for place in range(len(living)):
+        for column in range(first, end):
+            living[place, column] = spare[place, column]
 
 
 @inner
 def _expect(
     life: Life,
-    d: int,
-    cohort: int,
-    k: int,
-    firsts: Any,
-    released: Array,
+    who: Any,
+    starts: Array,
+    study: _Study,
+    room: Any,
     returns: Array,
-    alive: Array,
+    caught: Array,
     expected: Summaries,
 ) -> None:
-    """Add a component's expected counts. ``alive`` is those here and away, by times identified."""
-    occasions, (starts, shares, start) = len(returns), firsts
-    for s in range(start, occasions):
-        p, caught = life.p[d, s, k], 0.0
-        alive[s - start + 1, 0] = alive[s - start + 1, 1] = 0.0
-        for times in range(s - start + 1, 0, -1):
-            seen = alive[times - 1, 0] * p if times > 1 else starts[s, k] * shares[s]
-            caught += seen
-            missed, away = alive[times, 0] * (1 - p), alive[times, 1]
-            later = 0.0, 0.0
-            if s < occasions - 1:
-                later = engine.carried(life, d, cohort, s + 1, k, missed + seen * released[s], away)
-            alive[times, 0], alive[times, 1] = later
-            ending = max(missed + seen + away - later[0] - later[1], 0)
-            expected.years_seen[d, times - 1] += ending
-            expected.once[d, k] += ending * (times == 1)
-        never = 1.0
-        for t in range(s + 1, occasions):
-            expected.m_array[d, s, t] += caught * returns[s, t]
-            never -= returns[s, t]
-        expected.m_array[d, s, 0] += caught * max(never, 0.0)
+    """Fill ``returns``, and add the expected counts of one kind of animal in one cohort."""
+    (d, cohort, k, start), (arrays, rows) = who, room
+    # The living, by their last identification and by how many they have had.
+    since, by_times, spare = arrays[0], arrays[1], arrays[2]
+    occasions, sites, stratum = starts.shape[1], starts.shape[4], life.stratum[cohort]
+    for t in range(start, occasions):
+        most = t - start + 1
+        for place in range(1 + sites):
+            by_times[place, most] = 0.0
+            for site in range(sites):
+                since[place, t * sites + site] = place == 1 + site
+        for site in range(sites):
+            p, now = hmm.detection(life, d, cohort, k, t, 1 + site), t * sites + site
+            for last in range(start * sites, t * sites):
+                returns[now, last] = since[1 + site, last] * p
+                since[1 + site, last] *= 1 - p
+            for s in range(start, t):
+                for origin in range(sites):
+                    both = caught[s * sites + origin] * returns[now, s * sites + origin]
+                    expected.m_array[d, s, t] += both
+                    expected.m_array[d, s, 0] -= both
+                    expected.moves[d, origin, site] += both
+            caught[now] = 0.0
+            for times in range(most, 0, -1):
+                first = starts[d, t, stratum, k, site] * study.shares[cohort, t]
+                seen = by_times[1 + site, times - 1] * p if times > 1 else first
+                by_times[1 + site, times] = (
+                    by_times[1 + site, times] * (1 - p) + seen * study.released[t]
+                )
+                expected.years_seen[d, times - 1] += seen
+                caught[now] += seen
+                if times > 1:  # it no longer ends with one fewer
+                    expected.years_seen[d, times - 2] -= seen
+                if times <= 2:
+                    expected.once[d, k] += seen if times == 1 else -seen
+            expected.by_group[d, study.group[stratum], t] += caught[now]
+            caught[now] *= max(study.released[t], 1e-12)
+            expected.m_array[d, t, 0] += caught[now]
+        if t < occasions - 1:
+            for place in range(1 + sites):
+                hmm.transition(life, d, cohort, k, t + 1, AWAY + place, rows[place])
+            _advance(since, spare, rows, start * sites, (t + 1) * sites)
+            _advance(by_times, spare, rows, 1, most + 1)

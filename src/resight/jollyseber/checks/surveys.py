@@ -4,9 +4,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import expit
 
+from resight.jollyseber import hmm
+from resight.jollyseber.design.design import Design
+from resight.jollyseber.hmm import TINY, Array
 from resight.jollyseber.latent.components import Components
-from resight.jollyseber.likelihood.process import TINY, Array
-from resight.jollyseber.model.design import Design
 
 _SHUFFLES, _SWEEPS = 60, 4
 _FEWEST_SURVEYS, _MOST_SURVEYS = 4, 60
@@ -18,10 +19,12 @@ def times_identified(rates: Components, rng: np.random.Generator) -> Array:
     They are draws x (real, new), given the number identified on each occasion.
     """
     design = rates.design
-    logits, weights = rates.rates.detection, rates.seen
-    if design.has_visitors:
-        logits = np.dstack([logits, rates.values["visitor_detection"]])
-        weights = np.dstack([weights, rates.visitors.sum(axis=2)])
+    life, shape = rates.strata_life, (len(rates), design.histories.occasions, -1)
+    logits = rates.logit_detection(life.p.shape[1]).swapaxes(1, 2).reshape(shape)
+    weights = (hmm.expected_living(life) * life.p.swapaxes(1, 2))[..., 1] * rates.scale[
+        :, None, :, None
+    ]
+    weights = weights.reshape(shape)
     most = np.bincount(design.survey_occasions).max()
     expected, new = np.zeros((2, len(rates), most))
     for t in np.flatnonzero(design.histories.surveyed):

@@ -7,37 +7,35 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import expit, logit
 
+from resight.jollyseber.hmm import TINY
 from resight.jollyseber.latent import clusters, states
-from resight.jollyseber.latent.components import Components
+from resight.jollyseber.latent.components import Components, over_places
 
 type Array = NDArray[Any]
 
 HIGHEST = 0.5  # so that an animal which is found in most years is never a transient
-_DRAWS, _CELLS_AT_ONCE = 200, 2_000_000
+_DRAWS = 200
 
 
 @dataclass(frozen=True)
 class Clustering:
     """The clusters that the draws agree on, and the threshold, or None if there is one cluster."""
 
-    assigned: Array  # by distinct history, from 1, by falling detection
+    assigned: Array  # by unique history, from 1, by falling detection
     membership: Array  # histories x clusters, for a member
     threshold: float | None
 
 
-def by_cluster(values: Array, groups: int) -> Array:
-    """Sum the last axis, of components, over known groups."""
-    return values if groups == 1 else values.reshape(*values.shape[:-1], groups, -1).sum(axis=-2)
-
-
 def levels(rates: Components) -> Array:
     """Each cluster's chance of being identified on a typical occasion, time away included."""
-    design, life = rates.design, rates.life
-    logits = logit(life.p[:, design.histories.surveyed].clip(1e-12, 1 - 1e-12)).mean(axis=1)
-    return (
-        expit(by_cluster(logits, design.groups) / design.groups)
-        * rates.share_here.mean(axis=(1, 2))[:, None]
-    )
+    design = rates.design
+    shape = len(rates), -1, design.spec.clusters
+    living, some = rates.living + TINY, design.surveyed.any(axis=1)
+    searched = living[:, some, :, 1:] * design.surveyed[some, None]
+    p = over_places(searched * rates.p[:, some, :, 1:]) / over_places(searched)
+    here = over_places(living[..., 1:]) / over_places(living)
+    logits = logit(p.clip(1e-12, 1 - 1e-12)).reshape(shape).mean(axis=1)
+    return expit(logits) * here.mean(axis=(1, 2))[:, None]
 
 
 def find_clusters(rates: Components, threshold: float | None) -> Clustering:
@@ -45,14 +43,13 @@ def find_clusters(rates: Components, threshold: float | None) -> Clustering:
 
     It goes where the posterior best splits the animals in two, but never above `HIGHEST`.
     """
-    design, pooled = rates.design, rates.design.kernel.pooled
-    some = rates[:: max(1, len(rates) // _DRAWS)]
-    step = max(1, _CELLS_AT_ONCE // (len(pooled.cohort) * design.kernel.components))
-    parts = (states.read_histories(some[d : d + step]).shares for d in range(0, len(some), step))
-    shares = np.concatenate([by_cluster(p, design.groups).astype(np.float32) for p in parts])
+    unique, kinds = rates.design.unique, rates.design.spec.clusters
+    parts = rates[:: max(1, len(rates) // _DRAWS)].parts(len(unique.option) * kinds)
+    shares = np.concatenate([states.mixtures_of(p).kinds[..., :kinds] for p in parts], dtype="f4")
     member = shares.sum(axis=2, keepdims=True) + np.float32(1e-30)
-    counts, level = pooled.sums.counts * member.mean(axis=(0, 2)) + 1e-9, levels(some)
-    sizes = pooled.sums.counts @ shares
+    counts = unique.sums.counts * member.mean(axis=(0, 2)) + 1e-9
+    level = np.concatenate([levels(part[:]) for part in parts])
+    sizes = unique.sums.counts @ shares
     shares /= member
 
     labels = clusters.partition(shares, counts)

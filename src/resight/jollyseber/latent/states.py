@@ -1,68 +1,46 @@
-"""Exact draws of what the likelihood sums out: who is a visitor, clusters, and states."""
+"""Exact draws of what the likelihood sums out: each animal's kind and cohort, and its states."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from resight.inference._compile.jit import compiled
-from resight.jollyseber._fast.unique import VISITOR
+from resight.jollyseber import hmm
+from resight.jollyseber._fast.inclusion import draw_inclusion
+from resight.jollyseber.hmm import TINY, Array, Indices, Tally
 from resight.jollyseber.latent.components import Components
-from resight.jollyseber.likelihood import engine
-from resight.jollyseber.likelihood.inclusion import draw_inclusion
-from resight.jollyseber.likelihood.process import STATES, TINY, Array, Indices
-
-IDENTIFIED = STATES  # where the engine's counts hold those identified
 
 
-class Readings(NamedTuple):
-    """For each draw, what the rates say of each distinct history."""
+class Mixtures(NamedTuple):
+    """For each draw, what the rates say of each unique history."""
 
     log_probability: Array  # draws x histories
-    terms: Array  # draws x readings x components; each history's sum to 1
-    shares: Array  # draws x histories x components: the chance of being a member there
+    terms: Array  # draws x mixture terms x kinds; each history's sum to 1
+    kinds: Array  # draws x histories x kinds
 
 
-class Lives(NamedTuple):
-    """The drawn states of the identified animals."""
-
-    counts: Indices  # states x draws x occasions x components
-    alive: Indices  # animals x occasions: the number of draws in which it is a living member
-    removed: Indices  # draws x occasions x components
-    survivors: Array  # draws x intervals x components: how many are expected to live through each
+def mixtures_of(rates: Components) -> Mixtures:
+    logs, terms = rates.design.kernel.terms(rates.flat)
+    if terms.shape[1] == logs.shape[1]:
+        return Mixtures(logs, terms, terms)
+    return Mixtures(logs, terms, np.add.reduceat(terms, rates.design.unique.sums.bounds[:-1], 1))
 
 
-def read_histories(rates: Components) -> Readings:
-    kernel = rates.design.kernel
-    logs, terms = kernel.terms(rates.flat)
-    if terms.shape[1] == logs.shape[1] and VISITOR not in kernel.pooled.cohort:
-        return Readings(logs, terms, terms)
-    members = terms * (kernel.pooled.cohort != VISITOR)[:, None]
-    return Readings(logs, terms, np.add.reduceat(members, kernel.pooled.sums.bounds[:-1], axis=1))
-
-
-def draw_lives(rates: Components, readings: Readings, rng: np.random.Generator) -> Lives:
-    """Draw each identified animal's reading and component, and then its states."""
-    design, pooled = rates.design, rates.design.kernel.pooled
-    draws, occasions, width = rates.life.p.shape
-    cells = np.empty((draws, design.histories.animals), np.int64)
-    terms = readings.terms.reshape(draws, -1)
-    bounds = pooled.sums.bounds * width
-    _choose(
-        terms, bounds[pooled.history], bounds[pooled.history + 1], rng.random(cells.shape), cells
+def draw_lives(rates: Components, mixtures: Mixtures, rng: np.random.Generator) -> Tally:
+    """Draw each identified animal's mixture term and kind, and then its states."""
+    design, life = rates.design, rates.life
+    history, kinds = design.unique.history, mixtures.terms.shape[2]
+    cells = np.empty((len(rates), len(history)), np.int64)
+    bounds, terms = design.unique.sums.bounds * kinds, mixtures.terms.reshape(len(rates), -1)
+    _choose(terms, bounds[history], bounds[history + 1], rng.random(cells.shape), cells)
+    tally = Tally(
+        np.zeros((4, *life.enter.shape), np.int64),
+        np.zeros((2, *life.enter.shape)),
+        np.zeros(design.counts.shape, np.int64),
     )
-    reading, component = np.divmod(cells, width)
-    cohort = pooled.cohort[reading]
-    component[cohort == VISITOR] = -1
-    counts = np.zeros((STATES + 1, draws, occasions, width), np.int64)
-    alive = np.zeros(design.catalogue.shape, np.int64)
-    ahead = np.empty((occasions, STATES))
-    survivors = np.zeros((draws, occasions - 1, width))
-    drawn = counts, alive, survivors
-    engine.draw_states(rates.life, design.catalogue, component, cohort, rng, ahead, *drawn)
-    removed = np.zeros_like(counts[0])
-    d, i = np.nonzero(design.fates.removed & (component >= 0))
-    np.add.at(removed, (d, design.fates.last[i], component[d, i]), 1)
-    return Lives(counts, alive, removed, survivors)
+    room = hmm.room_for(life, design.futures)
+    hmm.draw_states(life, design.futures, *np.divmod(cells, kinds), rng, room, tally)
+    return tally
 
 
 @compiled
@@ -79,13 +57,26 @@ def _choose(terms: Array, starts: Indices, ends: Indices, uniforms: Array, cells
                         break
 
 
-def draw_unseen(rates: Components, rng: np.random.Generator) -> tuple[Array, Indices]:
-    """psi, and the never-identified members, as states x draws x occasions x components."""
-    design = rates.design
-    members, visitors = rates.first_seen.sum(axis=(1, 2)), rates.visitors.sum(axis=(1, 2))
-    identified = (members + visitors) / (1 + visitors)
-    hidden = np.maximum(rates.life.weight.sum(axis=1) - members, 0) / (1 + visitors)
-    shape = design.kernel.inclusion_shape
-    psi = draw_inclusion(identified, design.histories.animals, design.augmentation, shape, rng)
-    real = np.minimum(psi * hidden / np.maximum(1 - psi * identified, TINY), 1)
-    return psi, engine.count_unseen(rates.life, rng.binomial(design.augmentation, real), rng)
+def add_unseen(rates: Components, tally: Tally, rng: np.random.Generator) -> Array:
+    """Draw the members that were never identified, and count them in ``tally``. Return psi."""
+    design, life, clusters = rates.design, rates.life, rates.design.spec.clusters
+    animals = np.bincount(design.strata.pool_of)
+    pooled = len(rates), len(animals), -1
+    found = rates.identified[..., :clusters]
+    hidden = np.maximum(life.weight[..., :clusters] - found, 0).reshape(pooled) + TINY
+    visitors = rates.identified[..., clusters:].sum(axis=2).reshape(pooled).sum(axis=2)
+    identified = (found.reshape(pooled).sum(axis=2) + visitors) / (1 + visitors)
+    if design.augmented:
+        rows, shape = design.augmentation, design.kernel.inclusion_shape
+        psi = draw_inclusion(identified[:, 0], animals[0], rows, shape, rng)[:, None]
+        real = psi * hidden.sum(axis=2) / (1 + visitors) / np.maximum(1 - psi * identified, TINY)
+        numbers = rng.binomial(rows, np.minimum(real, 1))
+    else:  # Horvitz and Thompson's estimate, draw by draw
+        psi, numbers = np.ones(pooled[:2]), rng.negative_binomial(animals, identified.clip(1e-6, 1))
+    numbers = rng.multinomial(numbers, hidden / hidden.sum(axis=2, keepdims=True))
+    says = np.full((found.shape[1], design.histories.occasions), hmm.UNKNOWN, np.int8)
+    never = hmm.Futures.of(says, np.arange(len(says)))
+    hmm.draw_unseen(
+        life, never, numbers.reshape(found.shape), rng, hmm.room_for(life, never), tally
+    )
+    return psi[:, 0]

@@ -12,8 +12,8 @@ from scipy.special import expit
 from resight._core.errors import InputError
 from resight._core.intervals import summarise
 from resight.jollyseber import windows
-from resight.jollyseber.likelihood.process import TINY, Array
-from resight.jollyseber.model.ages import OLDEST
+from resight.jollyseber.design.names import OLDEST
+from resight.jollyseber.hmm import TINY, Array
 
 if TYPE_CHECKING:
     from resight.jollyseber.results.fitted import Fit
@@ -23,6 +23,12 @@ _SHOWN = 41  # ages of a Siler curve
 
 def has_ages(fit: Fit) -> bool:
     return "age_effects" in fit._node("components")
+
+
+def has_sexes(fit: Fit) -> bool:
+    """Whether survival differs between the sexes."""
+    predictors = fit._design.predictors
+    return any(v.levels == ("F", "M") for v in predictors.variables("survival"))
 
 
 def _by_age(fit: Fit, sex: str | None) -> Array:
@@ -37,8 +43,13 @@ def _by_age(fit: Fit, sex: str | None) -> Array:
     levels = np.arange(OLDEST)
     if isinstance(classes, tuple):
         levels = np.searchsorted(classes, levels, "right") - 1
-    if sex and "survival_sex_effect" in fit._node("posterior"):
+    design, weights = fit._design, fit._flows.joining.sum(axis=1)[:, : fit._design.shapes.entry[1]]
+    sexes = design.predictors.names.sex
+    if sex and design.before_format_3 and "survival_sex_effect" in design.priors:
         effects = effects + {"F": -0.5, "M": 0.5}[sex] * fit._draws("survival_sex_effect")[:, None]
+    elif sex and has_sexes(fit):
+        own = design.strata.values(sexes) == sexes.levels.index(sex)
+        weights = weights * own.repeat(fit.model.clusters)
 
     first, last = windows.default_span(fit.histories, fit.model)
     logits, years = fit._draws("logit_survival")[:, first:last], fit.histories.intervals[first:last]
@@ -46,7 +57,7 @@ def _by_age(fit: Fit, sex: str | None) -> Array:
         np.average(expit(logits + effects[:, level, None, None]), 1, years)
         for level in range(levels[-1] + 1)
     ]
-    weights, survival = fit._draws("entry")[:, 1:].sum(axis=1, dtype=float), []
+    survival = []
     for level in levels:
         weights = (weights + TINY) / (weights + TINY).sum(axis=1, keepdims=True) * by_level[level]
         survival.append(weights.sum(axis=1))

@@ -106,7 +106,7 @@ def _concerns(name: str, fit: Fit, high: int, c_hat: float, uses_births: bool) -
 
 
 def _births_rule_out_visits(fit: Fit) -> bool:
-    return fit._design.has_visitors and fit.model.survival.age is not None
+    return fit._design.has_visitors and bool(fit._design.predictors.names.ages)
 
 
 def _named(fits: Mapping[str, Source] | Iterable[Source]) -> dict[str, Fit]:
@@ -149,6 +149,8 @@ def _matching_order(a: Fit, b: Fit, name_a: str, name_b: str) -> NDArray[np.int6
         )
     if (one.surveyed != two.surveyed).any() or not np.allclose(one.intervals, two.intervals):
         raise refuse("their surveyed occasions or intervals differ")
+    if a._design.sites != b._design.sites:
+        raise refuse("their sites differ")
     if not np.array_equal(a._design.survey_occasions, b._design.survey_occasions):
         raise refuse("their surveys differ")
     records = []
@@ -169,6 +171,8 @@ def _matching_order(a: Fit, b: Fit, name_a: str, name_b: str) -> NDArray[np.int6
 
 def _sightings(fit: Fit) -> NDArray[np.uint8]:
     """The identifications that a fit's likelihood is of, packed into a row for each animal."""
+    if fit.histories.sites:
+        return fit.histories.sites.where.view(np.uint8)
     surveys = fit.model.surveys and fit.histories.surveys
     return np.packbits((surveys or fit.histories).detections, axis=1)
 
@@ -184,7 +188,7 @@ def _loo(fit: Fit, name: str) -> tuple[NDArray[np.float64], float, int]:
             "fewer draws to compare it."
         )
     # The kernel pools animals that were identified equally often, though on different surveys.
-    records = np.column_stack([fit._design.kernel.pooled.history, _sightings(fit)])
+    records = np.column_stack([fit._design.unique.history, _sightings(fit)])
     _, distinct, history = np.unique(records, True, True, axis=0)
     logs = fit._node("log_likelihood")["history"].isel(animal=distinct).values.astype(float)
     logs = logs.reshape(-1, len(distinct)).T

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -14,7 +14,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from resight._core.arguments import generator, whole
-from resight._core.concerns import Concern, Judged, summarised
+from resight._core.concerns import Concern, Judged, summarised, verdict_of
 from resight._core.errors import InputError
 from resight._core.files import PathLike
 from resight.demography.vital_rates import VitalRates
@@ -23,13 +23,14 @@ from resight.histories.storage import from_dataset
 from resight.inference.convergence import Convergence
 from resight.jollyseber.checks.diagnosis import Diagnosis, diagnosis_of, stored_convergence
 from resight.jollyseber.checks.replicates import replicate_detections
-from resight.jollyseber.latent.components import Components
-from resight.jollyseber.latent.states import draw_lives, read_histories
-from resight.jollyseber.model.covariates import Covariates
-from resight.jollyseber.model.design import Design
-from resight.jollyseber.model.inputs import INPUT_DIMS
+from resight.jollyseber.design.covariates import Covariates
+from resight.jollyseber.design.design import Design
+from resight.jollyseber.design.strandings import Strandings
+from resight.jollyseber.latent.components import Components, Flows
+from resight.jollyseber.latent.states import draw_lives, mixtures_of
 from resight.jollyseber.results import (
     ages,
+    effects,
     influx,
     misfit,
     storage,
@@ -81,7 +82,7 @@ class Fit(Judged):
 
     @cached_property
     def groups(self) -> tuple[str, ...]:
-        """``all``; any of ``present``, ``resident`` and ``transient``; known groups; ``total``."""
+        """``all``; ``present``; ``resident`` and ``transient``; known groups; sites; ``total``."""
         return tuple(map(str, self._node("posterior")["group"].values))
 
     @property
@@ -95,22 +96,50 @@ class Fit(Judged):
 
     def abundance(self, group: str | None = None) -> pd.DataFrame:
         """Abundance by occasion, of one group or of each, with a ``note`` where it is doubtful."""
-        return tables.abundance(self, self._chosen(group))
+        return tables.judged(tables.abundance(self, self._chosen(group)), self)
 
     def rates(self, group: str | None = None) -> pd.DataFrame:
         """Yearly survival, detection, per-capita recruitment, recruits and deaths.
 
         Rows of survival also give the probability that it was below the study's average.
         """
-        return tables.rates(self, self._chosen(group))
+        return tables.judged(tables.rates(self, self._chosen(group)), self)
 
     def averages(self, group: str | None = None) -> pd.DataFrame:
         """Mean abundance and rates without the two ends: Tables 2 and 3 of Fearnbach et al."""
-        return tables.averages(self, self._chosen(group))
+        return tables.judged(tables.averages(self, self._chosen(group)), self)
 
     def visitors(self) -> pd.DataFrame:
         """How many of the animals ``identified`` on each occasion were visitors."""
         return tables.visitors(self)
+
+    def lagged_identification(self) -> pd.DataFrame:
+        """Whitehead's lagged identification rate, ``observed`` and in replicate studies.
+
+        It is the chance that an animal identified now is the same as one picked from those
+        identified ``lag`` occasions later. It falls as animals leave or die.
+        """
+        return misfit.lagged_identification(self)
+
+    def movement(self) -> pd.DataFrame:
+        """The chance of being at ``to_site`` on the next occasion, staying included.
+
+        It is that of an animal at ``from_site`` which survives and does not go away for a time.
+        """
+        return tables.movement(self)
+
+    def effects(self) -> pd.DataFrame:
+        """Each ``rate`` at each ``value`` of each ``covariate``, with all else as on average."""
+        return tables.marked(effects.effects(self), self)
+
+    def with_prior(self, *, model: Any = None, seed: int | None = None) -> Fit:
+        """A copy with the groups ``prior`` and ``log_prior``, for ArviZ's checks of priors.
+
+        For the fit of an extended model, give that ``model``.
+        """
+        from resight.jollyseber.prior_checks import with_prior
+
+        return Fit(with_prior(self, model, seed))
 
     def survival_by_age(self) -> pd.DataFrame:
         """Yearly survival of each age class, or at each age of a Siler curve."""
@@ -135,7 +164,8 @@ class Fit(Judged):
         self, first: Label | None = None, last: Label | None = None, *, group: str = "all"
     ) -> Trend:
         """The change in abundance, by default from the second occasion to the last but one."""
-        return summaries.trend(self, first, last, group)
+        found = summaries.trend(self, first, last, group)
+        return replace(found, verdict=verdict_of(self.concerns, "trend"))
 
     def vital_rates(
         self, *, group: str = "all", window: tuple[Label, Label] | None = None
@@ -145,7 +175,7 @@ class Fit(Judged):
         ``window`` is the first and last occasion to take rates from; by default the second and
         the last but one.
         """
-        return vital.vital_rates(self, group, window)
+        return vital.vital_rates(self, group, window, influx.max_birth_rate)
 
     def mortality_curve(self) -> SilerDraws:
         """The Siler curve of a model with ``age = "siler"``, paired draw by draw with its rates."""
@@ -189,7 +219,7 @@ class Fit(Judged):
         some, rng = self._some(draws), generator(seed)
         each = (some[d : d + 1] for d in range(len(some)))
         return xr.DataArray(
-            np.array([draw_lives(one, read_histories(one), rng).alive for one in each], bool),
+            np.array([draw_lives(one, mixtures_of(one), rng).members for one in each], bool),
             {"animal": list(self.histories.ids), "occasion": list(self.histories.labels)},
             ("draw", "animal", "occasion"),
         )
@@ -219,8 +249,12 @@ class Fit(Judged):
 
     @cached_property
     def _diagnosis(self) -> Diagnosis:
-        found = influx.concerns(self._influx), misfit.concerns(self), summaries.prior_driven(self)
+        found = influx.concerns(self), misfit.concerns(self), summaries.prior_driven(self)
         return diagnosis_of(self, *(concern for source in found for concern in source))
+
+    @cached_property
+    def _measures(self) -> list[tuple[str, str, Any, Any]]:
+        return list(misfit.measures(self))
 
     @cached_property
     def _influx(self) -> dict[str, Any] | None:
@@ -233,6 +267,13 @@ class Fit(Judged):
     @property
     def _c_hat(self) -> float:
         return self._settings["diagnosis"].get("c_hat", 1.0)
+
+    @property
+    def _visitors_ever(self) -> Any:
+        """Draws of how many of the identified animals were visitors."""
+        if "visitors_ever" in self._node("posterior"):
+            return self._draws("visitors_ever")
+        return self._draws("visitors").sum(axis=1) if self._design.has_visitors else 0
 
     def _with_settings(self, **changes: Any) -> Fit:
         tree = self.idata.copy()
@@ -271,42 +312,37 @@ class Fit(Judged):
     @cached_property
     def _components(self) -> Components:
         stored = {*self._node("components"), *self._node("posterior")}
-        return Components({n: self._draws(n) for n in INPUT_DIMS if n in stored}, self._design)
+        names = self._design.input_names & stored
+        return Components({name: self._draws(name) for name in names}, self._design)
 
     @cached_property
     def _design(self) -> Design:
-        settings = self._settings
+        settings, earlier = self._settings, self.idata.attrs["resight_format"] < 3
         covariates = {
-            part: Covariates(
-                tuple(found["names"]),
-                tuple(found["labels"]),
-                np.array(found["values"]),
-                found.get("by_survey", False),
-            )
-            for part, found in settings["covariates"].items()
+            rate: [Covariates.restored(stored) for stored in ([found] if earlier else found)]
+            for rate, found in settings["covariates"].items()
         }
-        return Design(
-            self.histories, self.model, settings["augmentation"], settings["by_group"], covariates
-        )
+        strandings = settings.get("strandings") and Strandings(**settings["strandings"])
+        if earlier and settings.get("ages_at_death"):  # which kept only their description
+            strandings = Strandings("survival_growth" not in self._node("posterior"), {}, "", ())
+        options = settings["augmentation"], settings["by_group"], covariates, strandings
+        return Design(self.histories, self.model, *options, self._c_hat, before_format_3=earlier)
 
     @cached_property
     def _pooled(self) -> Components:
-        """The components, each with one survival for all its ages and sexes."""
-        values = {
-            n: v
-            for n, v in self._components.values.items()
-            if n not in ("age_effects", "survival_sex_effect")
-        }
+        """The components, each with one survival for all its cohorts."""
+        values = dict(self._components.values)
         if "pooled_survival" in self._node("components"):
+            for term in self._design.terms["survival"]:
+                values.pop(term.variable, None)
             pooled = self._draws("pooled_survival").astype(float).clip(1e-30, 1 - 1e-9)
             values["logit_survival"] = np.log(pooled / (1 - pooled))
         return Components(values, self._design)
 
     @cached_property
-    def _expected_alive(self) -> NDArray[np.float64]:
-        """The share of the superpopulation alive, as draws x occasions x components."""
-        starts = range(0, len(self._pooled), 500)
-        return np.concatenate([self._pooled[start : start + 500].alive for start in starts])
+    def _flows(self) -> Flows:
+        parts = [part[:].flows() for part in self._pooled.parts()]
+        return Flows(*map(np.concatenate, zip(*parts, strict=True)))
 
     def _some(self, draws: int) -> Components:
         most = min(len(self._components), _MOST_CELLS // self.histories.detections.size)

@@ -7,7 +7,6 @@ can only read them as recruits. So a growing catalogue looks like a growing popu
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
-from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -17,6 +16,7 @@ from scipy.special import gammainc
 from resight._core.concerns import Concern
 from resight._core.formats import interval, when
 from resight.jollyseber import windows
+from resight.jollyseber.results import summaries
 
 if TYPE_CHECKING:
     from resight.jollyseber.results.fitted import Fit
@@ -29,6 +29,12 @@ _SHORT_LIVED = 1.5  # a species that loses more must be able to bear this many t
 _CHANCE = 0.15
 
 
+def max_birth_rate(fit: Fit) -> float:
+    first, last = windows.default_span(fit.histories, fit.model)
+    losses = 1 - float(np.median(fit._draws("survival", "all")[:, first:last]))
+    return fit._settings.get("max_birth_rate") or max(MAX_BIRTH_RATE, _SHORT_LIVED * losses)
+
+
 def find(fit: Fit) -> dict[str, Any] | None:
     """The runs, and the trend over the longest stretch without them; None if there are none."""
     if fit._design.closed:
@@ -36,10 +42,7 @@ def find(fit: Fit) -> dict[str, Any] | None:
     histories, (first, last) = fit.histories, windows.default_span(fit.histories, fit.model)
     recruits, abundance = fit._draws("recruits", "all"), fit._draws("abundance", "all")
     exposure = abundance[:, :-1] * histories.intervals
-    most = fit._settings.get("max_birth_rate") or max(
-        MAX_BIRTH_RATE,
-        _SHORT_LIVED * (1 - float(np.median(fit._draws("survival", "all")[:, first:last]))),
-    )
+    most = max_birth_rate(fit)
     runs = runs_beyond(recruits, most * exposure, first, last)
     if not runs:
         return None
@@ -59,7 +62,9 @@ def find(fit: Fit) -> dict[str, Any] | None:
             }
             for a, b in runs
         ],
-        "trend": asdict(fit.trend(labels[start], labels[stop])) if stop - start > 1 else None,
+        "trend": summaries.trend_record(fit, labels[start], labels[stop])
+        if stop - start > 1
+        else None,
     }
 
 
@@ -91,8 +96,8 @@ def _survey_days(fit: Fit) -> NDArray[Any] | None:
     return days.reindex(fit.histories.labels, fill_value=0).to_numpy()
 
 
-def concerns(found: Mapping[str, Any] | None) -> Iterator[Concern]:
-    if not found:
+def concerns(fit: Fit) -> Iterator[Concern]:
+    if not (found := fit._influx):
         return
 
     def named(run: Mapping[str, Any]) -> str:
@@ -116,5 +121,8 @@ def concerns(found: Mapping[str, Any] | None) -> Iterator[Concern]:
         ("trend", "recruitment", "projection"),
         "The catalogue may have grown rather than the population, as more animals joined than "
         f"births can supply: {', and '.join(map(named, found['runs']))}.",
-        f"{remedy}; for a species that breeds faster, give `--max-birth-rate`.",
+        remedy
+        + "; if the surveys reached new sites, name them with `--site-column`"
+        * (not fit._design.sites)
+        + "; for a species that breeds faster, give `--max-birth-rate`.",
     )

@@ -7,13 +7,12 @@ from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from scipy.special import expit
 
 from resight._core.concerns import Concern, summarised
 from resight._core.formats import interval
 from resight._core.intervals import estimate
 from resight.jollyseber import windows
-from resight.jollyseber.results import ages, misfit, tables
+from resight.jollyseber.results import ages, effects, misfit, tables
 from resight.jollyseber.results.words import BOUNDS, probability
 from resight.jollyseber.windows import Label
 
@@ -41,6 +40,8 @@ class Trend:
         the relative change are the shortest on the log scale.
     p_decline
         The probability that there were fewer animals at ``last`` than at ``first``.
+    verdict
+        That of the fit, from the concerns that affect its trend.
     """
 
     group: str
@@ -50,13 +51,18 @@ class Trend:
     difference: dict[str, float]
     p_decline: float
     converged: bool
+    verdict: str = "sound"
 
     def __repr__(self) -> str:
         return (
             f"{self.group} animals, {self.first} to {self.last}: "
             f"{interval(self.change, '+.0%')}, "
             f"P(decline) {probability(self.p_decline)}"
-            + ("" if self.converged else " [NOT CONVERGED]")
+            + (
+                " [UNRELIABLE]" * (self.verdict == "unreliable")
+                if self.converged
+                else " [NOT CONVERGED]"
+            )
         )
 
 
@@ -77,6 +83,13 @@ def trend(fit: Fit, first: Label | None, last: Label | None, group: str) -> Tren
     )
 
 
+def trend_record(
+    fit: Fit, first: Label | None = None, last: Label | None = None, group: str = "all"
+) -> dict[str, Any]:
+    found = asdict(trend(fit, first, last, group))
+    return {name: found[name] for name in ("first", "last", "change", "difference", "p_decline")}
+
+
 def prior_driven(fit: Fit) -> Iterator[Concern]:
     """Estimates that a user would quote, though the data barely moved them from their priors."""
     table, terms = tables.parameters(fit), []
@@ -90,8 +103,10 @@ def prior_driven(fit: Fit) -> Iterator[Concern]:
                 f"Mean {rate} rests mostly on its prior.",
                 "Do not quote it as an estimate.",
             )
-        elif name.endswith("_effect"):
-            terms.append(f"the effect of {row.term} on {name.partition('_')[0]}")
+        elif name.endswith("_effect") and name != "entry_effect":
+            terms.append(
+                f"the effect of {row.term} on {name.partition('_')[0].replace('away', 'time away')}"
+            )
         elif name == "recording":
             terms.append("the chance of recording a death")
     if terms:
@@ -108,19 +123,18 @@ def summary(fit: Fit) -> dict[str, Any]:
         means: Any = averages.loc[group]
         latest = tables.abundance(fit, [group])
         latest = latest[~latest["note"].str.contains("no survey")].tail(1)
-        change = None if fit._design.closed else asdict(trend(fit, None, None, group))
         groups[group] = {
             "animals": int(means["animals"].iloc[0]),
             "abundance": latest[["occasion", *BOUNDS, "note"]].to_dict("records")[0],
             **means[list(BOUNDS)].rename({"abundance": "mean_abundance"}).to_dict("index"),
-            "trend": change
-            and {k: v for k, v in change.items() if k not in ("group", "converged")},
+            "trend": None if fit._design.closed else trend_record(fit, group=group),
         }
     marks = ["converged", "simulated"]
     result = fit.diagnose()._flags() | {
         **summarised(fit.concerns),
         "simulated": histories.simulated,
         "model": fit.model.name,
+        "terms": effects.terms(fit),
         "occasions": histories.occasions,
         "detections": int(histories.seen.sum()),
         "clusters": int(fit._node("animals").sizes["cluster"]),
@@ -139,29 +153,24 @@ def summary(fit: Fit) -> dict[str, Any]:
     if "total" in fit.groups:
         result["marked_share"] = estimate(fit._draws("marked_share"))
     if fit.model.surveys:
-        result["survey_detection"] = estimate(_survey_detection(fit))
+        result["survey_detection"] = estimate(effects.survey_detection(fit))
+    if fit._design.sites:
+        result["movement"] = tables.movement(fit).drop(columns=marks).to_dict("records")
     if ages.has_ages(fit):
         result["survival_by_age"] = ages.survival_by_age(fit).to_dict("records")
     return result
-
-
-def _survey_detection(fit: Fit) -> Any:
-    """MARK's p: the chance that a member who is here is identified on one survey, on average."""
-    logits, effects = fit._draws("logit_detection"), fit._draws("survey_effects")
-    chances = [
-        np.average(expit(logits[:, t] + effects[:, j, None]), 1, fit._expected_alive[:, t] + 1e-30)
-        for j, t in enumerate(fit._design.survey_occasions)
-    ]
-    return np.mean(chances, axis=0)
 
 
 def _visitors(fit: Fit) -> dict[str, Any] | None:
     if "visitors" not in fit._node("posterior"):
         return None
     counts = fit._draws("visitors")[:, fit.histories.surveyed]
+    stay = fit._draws("visitor_stay") if fit._design.has_stays else np.zeros(1)
     return {
         "per_occasion": estimate(counts.mean(axis=1)),
-        "total": estimate(counts.sum(axis=1)),
+        "total": estimate(fit._visitors_ever),
+        "stay": estimate(stay),
+        "mean_stay": estimate(1 / (1 - stay)),  # in occasions
         "animals": int(np.sum(tables.kinds(fit) == "visitor")),
     }
 
@@ -172,4 +181,12 @@ def _time_away(fit: Fit) -> dict[str, Any] | None:
     leave, back = fit._draws("away_leave"), fit._draws("away_back")
     chances = {"leave": leave, "back": back, "share": leave / (leave + back)}
     chances |= {"gamma_double_prime": leave, "gamma_prime": 1 - back}
-    return {name: estimate(draws) for name, draws in chances.items()}
+    found: dict[str, Any] = {name: estimate(draws) for name, draws in chances.items()}
+    if "yearly_leave" in fit._node("components"):
+        leave, back = fit._draws("yearly_leave"), fit._draws("yearly_back")
+        found["by_occasion"] = [
+            {"occasion": label, "leave": estimate(leave[:, t]), "back": estimate(back[:, t])}
+            for t, label in enumerate(fit.histories.labels)
+            if t
+        ]
+    return found

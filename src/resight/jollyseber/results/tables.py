@@ -9,13 +9,12 @@ import numpy as np
 import pandas as pd
 from scipy.special import logit
 
+from resight._core.concerns import verdict_of
 from resight._core.errors import InputError
 from resight._core.intervals import estimate, summarise
 from resight.jollyseber import windows
 from resight.jollyseber.checks.diagnosis import WEAK_RATIO, spread
-from resight.jollyseber.priors import Prior
 from resight.jollyseber.results import vital
-from resight.jollyseber.spec import priors_of
 
 if TYPE_CHECKING:
     from resight.jollyseber.results.fitted import Fit
@@ -23,11 +22,30 @@ if TYPE_CHECKING:
 _END = "end of study: leans on the prior"
 _GAP = "interpolated: no survey"
 _WEAK = "weakly identified"
+_SUBJECTS = {
+    **dict.fromkeys(("abundance", "detection"), "abundance"),
+    **dict.fromkeys(("survival", "deaths"), "survival"),
+    **dict.fromkeys(("recruitment", "recruits"), "recruitment"),
+    "growth": "trend",
+}
 
 
 def marked(table: pd.DataFrame, fit: Fit) -> pd.DataFrame:
     """A failed diagnosis and simulated data stay visible wherever a table goes."""
     return table.assign(converged=fit._convergence.converged, simulated=fit.histories.simulated)
+
+
+def judged(table: pd.DataFrame, fit: Fit) -> pd.DataFrame:
+    """With the verdict on each row's quantity."""
+    subjects = (
+        table["quantity"].map(_SUBJECTS) if "quantity" in table else ["abundance"] * len(table)
+    )
+    return table.assign(verdict=[verdict_of(fit.concerns, subject) for subject in subjects])
+
+
+def _surveyed(fit: Fit, group: str) -> Any:
+    sites = fit._design.sites
+    return fit._design.surveyed[:, sites.index(group)] if group in sites else fit.histories.surveyed
 
 
 def _notes(**flags: Any) -> list[str]:
@@ -50,10 +68,10 @@ def abundance(fit: Fit, groups: Sequence[str]) -> pd.DataFrame:
     parts = []
     for group in groups:
         draws = fit._draws("abundance", group)[:, shown]
-        weak = (spread(draws) > WEAK_RATIO) | (
-            fit.diagnose().weakly_identified and group != "resident"
+        weak = fit.diagnose().weakly_identified & (
+            (spread(draws) > WEAK_RATIO) | (group != "resident")
         )
-        note = _notes(end=_ends(fit)[shown], gap=~histories.surveyed[shown], weak=weak)
+        note = _notes(end=_ends(fit)[shown], gap=~_surveyed(fit, group)[shown], weak=weak)
         labels = [histories.labels[t] for t in shown]
         parts.append(
             pd.DataFrame({"occasion": labels, "group": group, **summarise(draws), "note": note})
@@ -64,9 +82,10 @@ def abundance(fit: Fit, groups: Sequence[str]) -> pd.DataFrame:
 def rates(fit: Fit, groups: Sequence[str]) -> pd.DataFrame:
     histories, ends = fit.histories, _ends(fit)
     shown = windows.reported(histories, fit.model)
-    surveyed = shown[histories.surveyed[shown]]
     parts = []
     for group in groups:
+        searched = _surveyed(fit, group)
+        surveyed = shown[searched[shown]]
         for quantity in ("survival", "detection", "recruitment", "recruits", "deaths"):
             if len(shown) == 1 and quantity != "detection":
                 continue
@@ -77,10 +96,10 @@ def rates(fit: Fit, groups: Sequence[str]) -> pd.DataFrame:
             below: Any = np.nan
             if quantity == "survival":
                 # A margin, so that rounding cannot decide it when survival is constant.
-                average = _mean(fit, quantity, group)[:, None] - 1e-9
+                average = mean_of(fit, quantity, group)[:, None] - 1e-9
                 with np.errstate(invalid="ignore"):  # draws in which the group is empty are NaN
                     below = (draws < average).sum(axis=0) / np.isfinite(average).sum()
-            gap = ~(histories.surveyed[starts] & histories.surveyed[stops])
+            gap = ~(searched[starts] & searched[stops])
             columns = {
                 "from": [histories.labels[t] for t in starts],
                 "to": [histories.labels[t] for t in stops],
@@ -94,7 +113,7 @@ def rates(fit: Fit, groups: Sequence[str]) -> pd.DataFrame:
     return marked(pd.concat(parts, ignore_index=True), fit)
 
 
-def _mean(fit: Fit, quantity: str, group: str) -> Any:
+def mean_of(fit: Fit, quantity: str, group: str) -> Any:
     """Each draw's mean over the default span; rates over intervals weigh by their length."""
     histories = fit.histories
     first, last = windows.default_span(histories, fit.model)
@@ -107,7 +126,8 @@ def _mean(fit: Fit, quantity: str, group: str) -> Any:
         return np.exp(np.average(logs, axis=1, weights=histories.intervals[first:last]))
     draws = fit._draws(quantity, group)
     if quantity in ("abundance", "detection"):
-        return draws[:, first + np.flatnonzero(histories.surveyed[first : last + 1])].mean(axis=1)
+        within = first + np.flatnonzero(_surveyed(fit, group)[first : last + 1])
+        return draws[:, within].mean(axis=1) if len(within) else np.nan
     return np.average(draws[:, first:last], axis=1, weights=histories.intervals[first:last])
 
 
@@ -115,11 +135,15 @@ def averages(fit: Fit, groups: Sequence[str]) -> pd.DataFrame:
     assigned = dict.fromkeys(("all", "present", "total"), fit.histories.animals)
     if "resident" in fit.groups:
         assigned |= {name: int(np.sum(kinds(fit) == name)) for name in ("resident", "transient")}
+    if sites := fit.histories.sites:
+        assigned |= {
+            n: int((sites.where == k).any(axis=1).sum()) for k, n in enumerate(sites.names)
+        }
     rows = [
         {
             "group": group,
             "quantity": quantity,
-            **estimate(_mean(fit, quantity, group)),
+            **estimate(mean_of(fit, quantity, group)),
             "animals": assigned.get(group, (fit.histories.groups or ()).count(group)),
         }
         for group in groups
@@ -151,6 +175,14 @@ def visitors(fit: Fit) -> pd.DataFrame:
     return marked(table[histories.surveyed].reset_index(drop=True), fit)
 
 
+def movement(fit: Fit) -> pd.DataFrame:
+    if not (sites := fit._design.sites):
+        raise InputError("This fit has no sites. Read the data with `--site-column`, and refit.")
+    columns = {"from_site": np.repeat(sites, len(sites)), "to_site": np.tile(sites, len(sites))}
+    draws = fit._draws("site_moves").reshape(-1, len(sites) ** 2)
+    return marked(pd.DataFrame(columns | summarise(draws)), fit)
+
+
 def animals(fit: Fit) -> pd.DataFrame:
     histories, stored = fit.histories, fit._node("animals")
     cluster, membership = stored["assigned"].values, stored["membership"].values
@@ -171,15 +203,13 @@ def animals(fit: Fit) -> pd.DataFrame:
     return marked(pd.DataFrame(columns), fit)
 
 
-def _growth_prior(fit: Fit) -> dict[str, Prior]:
-    return {name: p for name, p in priors_of(fit.model).items() if name == "survival_growth"}
-
-
 def parameters(fit: Fit) -> pd.DataFrame:
     design, posterior = fit._design, fit._node("posterior")
-    rows = []
-    # A saved fit does not hold the ages at death that its growth rate was used for.
-    for name, prior in (design.priors | _growth_prior(fit)).items():
+    rows, replaced = [], fit._settings.get("replaced", ())
+    scales = {term.name: term.scales for terms in design.terms.values() for term in terms}
+    for name, prior in design.priors.items():
+        if name in replaced:
+            continue
         # Cluster numbers swap between draws.
         if name not in posterior or prior.family == "Fixed" or "cluster" in posterior[name].dims:
             continue
@@ -188,10 +218,11 @@ def parameters(fit: Fit) -> pd.DataFrame:
         terms = [f"age class {age}" for age in terms] if "age_class" in variable.dims else terms
         terms = ["male vs female"] if name == "survival_sex_effect" else terms
         draws = fit._draws(name).reshape(-1, len(terms))
-        scales = design.covariates[part].scales if name == f"{part}_effect" else np.ones(len(terms))
-        link: Any = logit if name in (f"{part}_mean", "recording") else np.asarray
+        link: Any = logit if name in (f"{part}_mean", "recording", "learning") else np.asarray
         low, high = link(prior.quantiles([0.1, 0.9]))
-        for term, values, scale in zip(terms, draws.T, scales, strict=True):
+        for term, values, scale in zip(
+            terms, draws.T, scales.get(name, 1) * np.ones(len(terms)), strict=True
+        ):
             lower, median, upper = link(np.quantile(values * scale, [0.1, 0.5, 0.9]))
             # Under 0.71 of the prior's width is under half of its variance.
             driven = upper - lower > 0.71 * (high - low) and low < median < high
@@ -205,6 +236,12 @@ def parameters(fit: Fit) -> pd.DataFrame:
                 }
             )
     zero = {"term": "", **estimate([0]), "p_positive": np.nan, "prior_driven": False}
+    for name in fit._settings.get("added", ()):
+        draws = fit._draws(name).reshape(len(fit._components), -1).T
+        rows += [
+            zero | {"parameter": name, "term": str(k) * (len(draws) > 1), **estimate(values)}
+            for k, values in enumerate(draws)
+        ]
     rows += [{"parameter": name, **zero} for name in design.zero_sds]
     columns = ["parameter", "term", *estimate([0]), "p_positive", "prior_driven"]
     return marked(pd.DataFrame(rows, columns=columns), fit)

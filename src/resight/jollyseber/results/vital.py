@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -11,8 +12,8 @@ from resight._core.errors import InputError
 from resight.demography.vital_rates import LARGEST, VitalRates
 from resight.histories.core import MIN_OCCASIONS
 from resight.jollyseber import windows
-from resight.jollyseber.latent.rates import expected_rates
-from resight.jollyseber.likelihood.process import Array
+from resight.jollyseber.hmm import Array
+from resight.jollyseber.latent.components import expected_rates
 from resight.jollyseber.windows import Label
 
 if TYPE_CHECKING:
@@ -31,11 +32,16 @@ def yearly_rates(fit: Fit, group: str) -> tuple[Array, Array]:
     """Expected survival and recruitment, as draws x intervals."""
     members = fit._draws("member", "all" if group == "total" else group)
     # A draw without the group has none of its animals to project, so any rates will do there.
-    members = members | ~members.any(axis=1, keepdims=True)
-    return expected_rates(fit._pooled, fit._expected_alive, members)
+    members, sites = members | ~members.any(axis=1, keepdims=True), fit._design.sites
+    own = np.broadcast_to(np.array(sites, str) == group, (len(members), len(sites)))
+    chosen = np.hstack([members & (group not in sites), own])
+    survival, recruitment = expected_rates(fit._flows, chosen, fit.histories.intervals)
+    return survival, np.minimum(recruitment, LARGEST["recruitment"])
 
 
-def vital_rates(fit: Fit, group: str, window: tuple[Label, Label] | None) -> VitalRates:
+def vital_rates(
+    fit: Fit, group: str, window: tuple[Label, Label] | None, most_births: Callable[[Fit], float]
+) -> VitalRates:
     histories = fit.histories
     if histories.surveyed.sum() < MIN_OCCASIONS:
         raise InputError(
@@ -58,7 +64,19 @@ def vital_rates(fit: Fit, group: str, window: tuple[Label, Label] | None) -> Vit
         text = f"In {capped:.2%} of the draws a year's recruitment is unbounded, and was capped."
         remedy = "Choose a window that starts later or leaves out very short intervals."
         concerns.append(Concern("recruitment_capped", "moderate", ("projection",), text, remedy))
+    mean = np.average(recruitment, 1, histories.intervals[first:last])
+    if group in fit._design.sites:
+        text = f"For {group} alone, leaving it counts as loss, and arriving as recruitment."
+        concerns.append(Concern("one_site", "moderate", ("survival", "projection"), text))
+    elif not fit._influx and (share := np.mean(mean > most_births(fit))) > 0.5:
+        text = (
+            f"In {share:.0%} of draws more animals joined each year than births can supply, and a "
+            "projection would compound them."
+        )
+        remedy = "For a species that breeds faster, give `--max-birth-rate`."
+        concerns.append(Concern("beyond_births", "serious", ("projection",), text, remedy))
     return VitalRates(
+        _from_fit=True,
         survival=survival,
         recruitment=recruitment,
         abundance=fit._draws("abundance", group)[:, start],

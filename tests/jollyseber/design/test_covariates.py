@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import resight as rs
-from resight.jollyseber.model.covariates import read_covariates
+from resight.jollyseber.design.covariates import read_covariates
 
 YEARS = [2001, 2002, 2003]
 EFFORT = {2003: 7.0, 2001: 1.5, 2002: 3.0, 1999: np.nan}

@@ -12,7 +12,7 @@ from scipy.special import expit, logit, softmax
 import resight as rs
 from resight.inference._compile.graph import outputs_of
 from resight.jollyseber.density import density_of
-from resight.jollyseber.model.inputs import _waves, data_of
+from resight.jollyseber.design.inputs import _waves, data_of
 from resight.jollyseber.spec import PRESETS
 from tests.jollyseber.cases import quiet_fit
 from tests.jollyseber.reference import Classes, Siler, World, records_of, unaged_shares

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import betainc, betaincinv
 
 from resight.inference._compile.jit import inner
-from resight.jollyseber.likelihood.process import TINY, Array
+from resight.jollyseber.hmm import TINY, Array
 
 
 @inner
@@ -23,7 +23,7 @@ def _log_incomplete_beta(a: float, b: float, x: float) -> float:
 
 @inner
 def augmented(identified: float, animals: float, rows: float, shape: float) -> tuple[float, float]:
-    """log of psi^n (1 - psi p*)^M and its slope in p*, the chance that a row is ``identified``.
+    """log of psi^n (1 - psi p*)^M and its gradient in p*, the chance that a row is ``identified``.
 
     psi ~ Beta(shape, 1) is integrated out, which removes the narrow ridge along which psi p* is
     constant. An infinite shape fixes psi at 1.

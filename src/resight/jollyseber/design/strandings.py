@@ -11,6 +11,8 @@ from resight.jollyseber.spec import ModelSpec
 
 @dataclass(frozen=True, eq=False)
 class Strandings:
+    """Plain values, which a fit stores."""
+
     followed: bool  # the animals were followed alive, and are not carcasses
     data: dict[str, Any]
     description: str
@@ -27,5 +29,8 @@ def read_strandings(source: Any, spec: ModelSpec) -> Strandings:
             'model file, and age = "siler" under [survival].'
         )
     sample = Sample.of(as_ages(source), min_age=0, last_age=None, with_growth=False)
-    data = {"strandings": np.array(sample.rows, float), "strandings_span": sample.last_age + 1.0}
-    return Strandings(sample.ages.followed, data, sample.describe(), sample.ages.warnings)
+    data = {
+        "strandings": np.array(sample.rows, float).tolist(),
+        "strandings_span": float(sample.last_age + 1),
+    }
+    return Strandings(bool(sample.ages.followed), data, sample.describe(), sample.ages.warnings)

@@ -8,8 +8,8 @@ import pytest
 import resight as rs
 from resight.inference._compile.density import unflattened
 from resight.jollyseber.density import density_of
+from resight.jollyseber.design.design import Design, make_design
 from resight.jollyseber.latent.components import Components
-from resight.jollyseber.model.design import Design, make_design
 from tests.jollyseber.frozen import FOLDER, RELEASE, histories_of
 
 EXACT = {"rel": 0, "abs": 1e-9}
@@ -40,7 +40,7 @@ def test_released_models_have_the_released_density_and_gradient(name):
         histories_of(stored),
         FOLDER / model if model.endswith(".toml") else model,
         by_group="by_group" in options,
-        covariates={part: options.get(f"{part}_covariates") for part in ("detection", "survival")},
+        **{name: value for name, value in options.items() if name.endswith("_covariates")},
     )
     density = density_of(design)
     # The release sampled a covariate's effect under the name that results give it.

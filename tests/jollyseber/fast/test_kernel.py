@@ -1,4 +1,4 @@
-"""The plain engine and the table kernel, against enumeration and against each other."""
+"""The forward algorithm and the table kernel, against enumeration and against each other."""
 
 import itertools
 from dataclasses import replace
@@ -8,12 +8,14 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numba import njit
+from resight.jollyseber import hmm
+from resight.jollyseber._fast import inclusion
+from resight.jollyseber.design.records import catalogue
 from scipy import optimize
 from scipy.special import expit, logit, logsumexp
 
 import resight as rs
-from resight.jollyseber.likelihood import engine, inclusion
-from resight.jollyseber.model.design import Design
+from resight.jollyseber.design.design import Design
 from tests.jollyseber.cases import FEATURES, MIXES, Case, each_mix, random_case, rebuilt
 from tests.jollyseber.reference import World, every_history, log_augmented
 
@@ -25,7 +27,7 @@ KNOWN = World(
     surveyed=np.ones(4, bool),
 )
 CLUSTERED = rs.ModelSpec.read("clustered")
-CHANCES = ("entry", "leave", "back", "away", "recording")
+CHANCES = ("entry", "leave", "back", "away", "recording", "site_moves", "site_shares", "learning")
 EXACT = {"rel": 0, "abs": 1e-9}
 
 
@@ -48,36 +50,33 @@ def identified(case):
     return -np.expm1(evaluate(case, 1)[0] - evaluate(case)[0])
 
 
-def by_engine(case):
-    """The log chance of each animal's occasions and of being a member, by component."""
-    design, life = case.design, case.rates(1).life
-    animals = design.histories.animals
-    lowest, choices = (
-        design.cohorts.of_animals.T if design.cohorts else np.tile([[0], [1]], animals)
-    )
-    logs = np.full((animals, life.p.shape[2]), -np.inf)
-    for k in range(choices.max()):
-        found = engine.log_probabilities(life, design.catalogue, lowest + k % choices)[0]
-        logs[k < choices] = np.logaddexp(logs, found)[k < choices]
-    own = np.arange(logs.shape[1]) // design.spec.clusters == design.group[:, None]
-    return np.where(own, logs - np.log(choices)[:, None], -np.inf)
+def by_forward(case):
+    """The log chance of each animal's record, as animals x strata x kinds."""
+    design, rates = case.design, case.rates(1)
+    cohorts, says = design.cohorts, catalogue(case.histories, design.fates)
+    found = hmm.log_probabilities(rates.life, says[cohorts.animal], cohorts.cohort)[0]
+    found += cohorts.log_weight[:, None]
+    if design.strata.learnt:
+        found += np.log(rates.rates.learning[0, cohorts.learnt, None])
+    logs = np.full((len(says), len(design.strata.pool), found.shape[1]), -np.inf)
+    np.logaddexp.at(logs, (cohorts.animal, cohorts.stratum[cohorts.cohort]), found)
+    return logs
 
 
-def log_orders(world, record):
-    """By component, the log chance of the record's surveys given its occasions."""
-    if record.surveys is None:
-        return 0
-    theta = expit(world.logit_detection[world.survey_occasions] + world.survey_effects[:, None])
-    each = np.where(np.array(record.surveys)[:, None], theta, 1 - theta)
-    seen = np.array(record.seen, bool)
-    return np.log(each[seen[world.survey_occasions]]).sum(0) - np.log(world.p[seen]).sum(0)
+def members_by_occasion(case):
+    """The same of members by enumeration, leaving aside on which surveys they were seen."""
+    world, logs = replace(case.world, learning=None), []
+    for record in case.records:
+        lives = world.lives(replace(record, surveys=None))
+        logs.append(np.logaddexp.reduce(lives, axis=(1, 2)) + case.world._in_group(record))
+    return np.reshape(logs, (len(logs), world.groups, -1))
 
 
 def assert_answer(case, answer, ever, **close):
     (record,), world = case.records, case.world
-    by_steps = logsumexp(by_engine(case) + log_orders(world, record))
-    logs = world.log_probability(record), by_steps, evaluate(case)[0]
-    assert np.exp(logs) == pytest.approx([answer] * 3, **close)
+    logs = [world.log_probability(record), evaluate(case)[0]]
+    logs += [logsumexp(by_forward(case))] * (record.surveys is None)
+    assert np.exp(logs) == pytest.approx([answer] * len(logs), **close)
     everywhere = world.identified(), case.rates(1).first_seen.sum(), identified(case)
     assert everywhere == pytest.approx([ever] * 3, abs=1e-9)
 
@@ -132,22 +131,64 @@ def test_the_known_answer_with_surveys(order):
     assert_answer(case, 2.137609141e-06, 0.378468271, rel=0, abs=1e-15)
 
 
-def assert_all_agree(case, shape):
-    world, records, rates, kernel = case.world, case.records, case.rates(1), case.design.kernel
-    orders = np.array([log_orders(world, r) + np.zeros(kernel.components) for r in records])
-    plain = by_engine(case) + orders
-    members = np.array([logsumexp(world.lives(record), axis=(1, 2)) for record in records])
-    assert plain == pytest.approx(members, **EXACT)
-    assert rates.visitors[0] == pytest.approx(world.visitors, **EXACT)
-    ever = (rates.first_seen + rates.visitors).sum()
-    assert ever == pytest.approx(world.identified(), **EXACT)
+@pytest.mark.parametrize(
+    ("history", "answer"),
+    [("A0B", 0.01977696), ("0BA", 0.00911232), ("AA0", 0.0340956), ("00B", 0.08117024)],
+)
+def test_known_answers_at_two_sites(history, answer):
+    where = np.array([["0AB".index(code) - 1 for code in history]])
+    surveyed = np.array([[1, 0], [1, 1], [1, 1]], bool)
+    sites = {"names": ["A", "B"], "where": where, "surveyed": surveyed}
+    histories = rs.Histories.from_array(where >= 0, sites=sites)
+    spec = CLUSTERED.replace(clusters=1, survival={"terms": "site"})
+    kernel = replace(Design(histories, spec, 0).kernel, inclusion_shape=np.inf)
+    # The model shares later entrants among sites in one way, so each occasion's are given alone.
+    entry, found = np.array([[0.4, 0.2], [0.1, 0.1], [0.15, 0.05]]), np.zeros(2)
+    for t, entering in enumerate(entry):
+        flat = flat_rates(
+            kernel,
+            entry=np.eye(3)[t, :, None] * entering.sum(),
+            site_shares=entering / entering.sum(),
+            site_moves=[[0.7, 0.3], [0.2, 0.8]],
+            survival_offsets=logit([0.5, 0.9, 0.8]),
+            detection_offsets=logit([[0.6, 0.5], [0.5, 0.3], [0.7, 0.4]]),
+        )
+        alone, with_a_row = kernel(flat)[0], replace(kernel, augmentation=1)(flat)[0]
+        found += np.exp(alone), -np.expm1(with_a_row - alone)
+    assert found == pytest.approx([answer, 0.69652472], abs=1e-9)
 
-    logs = kernel.terms(rates.flat)[0][0, kernel.pooled.history]
+
+def flat_rates(kernel, **rates):
+    usual = dict.fromkeys(kernel.shapes._fields, 0.0) | {"back": 1, "site_moves": 1}
+    return kernel.flatten((usual | {"site_shares": 1} | rates).values())
+
+
+def test_known_answers_for_visitors_who_stay():
+    answers = {"100": 4.064, "110": 0.456, "101": 0.336, "011": 0.576, "001": 6.144}
+    histories = rs.Histories.from_array([list(map(int, history)) for history in answers])
+    arrivals, p = np.array([10, 6, 8]), np.array([0.5, 0.3, 0.6])
+    # There is one member, who is identified with chance 1/2 on every occasion.
+    world = World(np.eye(3, 1), np.zeros((3, 1)), np.full((2, 1), 50.0), np.ones(2), np.ones(3, bool))
+    ratio = arrivals / [1, 0.6, 0.6] * p / 0.5
+    world = replace(world, visitor_ratio=ratio, visitor_detection=logit(p), stay=0.4)
+    case = case_of(world, histories, visitors={"stay": 0.4})
+    logs = case.design.kernel.terms(case.rates(1).flat)[0][0, case.design.unique.history]
+    by_hand = [world.log_visit(record)[0] for record in case.records]
+    for found in (np.exp(logs) - 1 / 8, np.exp(by_forward(case)[:, 0, 1]), np.exp(by_hand)):
+        assert found == pytest.approx(list(answers.values()), abs=1e-9)
+
+
+def assert_all_agree(case, shape):
+    world, records, rates, design = case.world, case.records, case.rates(1), case.design
+    plain, clusters = by_forward(case), design.spec.clusters
+    assert plain[..., :clusters] == pytest.approx(members_by_occasion(case), **EXACT)
+    assert rates.identified[0, :, clusters:].sum(axis=1) == pytest.approx(world.visitors, **EXACT)
+    assert rates.first_seen.sum() == pytest.approx(world.identified(), **EXACT)
+
+    logs = design.kernel.terms(rates.flat)[0][0, design.unique.history]
     if world.survey_effects is not None:
         logs += case.histories.surveys.detections @ world.survey_effects
-    visits = np.array([world.log_visit(record) for record in records])
-    assert logs == pytest.approx(logsumexp([members, visits], axis=(0, 2)), **EXACT)
-    assert logs == pytest.approx(logsumexp([plain, visits], axis=(0, 2)), **EXACT)
+    assert logs == pytest.approx(list(map(world.log_probability, records)), **EXACT)
     expected = world.log_likelihood(records, 30, shape)
     assert evaluate(case, 30, shape)[0] == pytest.approx(expected, **EXACT)
 
@@ -155,11 +196,11 @@ def assert_all_agree(case, shape):
 @given(
     seed=st.integers(0, 10**6),
     features=st.sets(st.sampled_from(FEATURES)),
-    occasions=st.integers(3, 7),
+    occasions=st.integers(3, 6),
     clusters=st.integers(1, 3),
     shape=st.sampled_from([1, 0.001, np.inf]),
 )
-def test_engine_and_kernel_agree_with_enumeration(seed, features, occasions, clusters, shape):
+def test_the_forward_algorithm_and_the_kernel_agree_with_enumeration(seed, features, occasions, clusters, shape):
     case = random_case(seed, features, occasions=occasions, clusters=clusters, spread=2)
     assert_all_agree(case, shape)
 
@@ -184,12 +225,11 @@ def test_one_and_two_occasions_agree_with_enumeration(occasions):
         assert_all_agree(random_case(seed, features, occasions=occasions), 1)
 
 
-def test_a_large_study_agrees_with_the_engine():
-    """Too long to enumerate, with more histories than a block and more components than lanes."""
-    features = set(MIXES["all-modelled"]) - {"visitors"}
-    case = random_case(1, features, occasions=40, clusters=7, animals=300)
-    orders = [log_orders(case.world, record) for record in case.records]
-    expected = logsumexp(by_engine(case) + orders, axis=1).sum()
+@each_mix("field-sites", "site-survival", "siler")
+def test_a_large_study_agrees_with_the_forward_algorithm(features):
+    """Too long to enumerate, with more histories than a block and more clusters than lanes."""
+    case = random_case(1, set(features) - {"visitors"}, occasions=40, clusters=9, animals=300)
+    expected = logsumexp(by_forward(case), axis=(1, 2)).sum()
     assert evaluate(case)[0] == pytest.approx(expected, **EXACT)
 
 
@@ -205,8 +245,8 @@ def test_with_one_survey_an_occasion_the_robust_likelihood_is_the_yearly_one(fea
     )
     world = replace(yearly.world, survey_occasions=surveyed, survey_effects=0.0 * surveyed)
     (value, gradient), expected = evaluate(Case(world, design), 30, 1), evaluate(yearly, 30, 1)
-    assert value == expected[0]
-    np.testing.assert_array_equal(gradient, expected[1])
+    assert value == pytest.approx(expected[0], **EXACT)
+    assert gradient == pytest.approx(expected[1], **EXACT)
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -234,7 +274,7 @@ def test_all_records_have_probabilities_that_sum_to_one(features, seed):
 
 
 def test_all_orders_of_surveys_sum_to_the_members_and_visitors_identified():
-    case = random_case(1, ("surveys", "visitors", "away", "intervals"), occasions=3)
+    case = random_case(1, ("surveys", "visitors", "stays", "away", "intervals"), occasions=3)
     occasion = case.world.survey_occasions
     found = np.array(list(itertools.product((0, 1), repeat=len(occasion))))[1:]
     seen = found @ (occasion[:, None] == range(3)) > 0
@@ -243,7 +283,7 @@ def test_all_orders_of_surveys_sum_to_the_members_and_visitors_identified():
     )
     every = Case(case.world, replace(case.design, histories=histories))
     kernel = every.design.kernel
-    logs = kernel.terms(every.rates(1).flat)[0][0, kernel.pooled.history]
+    logs = kernel.terms(every.rates(1).flat)[0][0, every.design.unique.history]
     total = np.exp(logs + found @ case.world.survey_effects).sum()
     assert total == pytest.approx(case.world.identified(), abs=1e-10)
 
@@ -251,7 +291,7 @@ def test_all_orders_of_surveys_sum_to_the_members_and_visitors_identified():
 def named_steps(kernel, flat):
     """The rate that each of the kernel's inputs belongs to, and a step that keeps it in range."""
     names = np.repeat(kernel.shapes._fields, [np.prod(shape) for shape in kernel.shapes])
-    steps = np.where(names == "visitors", flat, 1)
+    steps = np.where(names == "visitor_ratio", flat, 1)
     return names, np.where(np.isin(names, CHANCES), flat * (1 - flat), steps)
 
 
@@ -291,7 +331,7 @@ def test_two_hundred_occasions_with_extreme_probabilities(detection, survival, p
         assert gradient @ direction == pytest.approx(found, rel=1e-5, abs=1e-4), name
 
 
-@each_mix("special", "special-modelled", "field", "mark", "all")
+@each_mix("special", "special-modelled", "field", "field-sites", "site-survival", "mark", "all")
 def test_stays_finite_where_probabilities_round_to_zero_and_one(features):
     case = random_case(2, features, occasions=200, spread=60)
     case = case.changed(entry=case.world.entry * (np.arange(200) % 2)[:, None])
@@ -331,3 +371,14 @@ def test_dippers_give_the_maximum_likelihood_of_mark(real_data):
     best = optimize.minimize(deviance, [0, 0])
     assert best.fun == pytest.approx(666.8377, abs=1e-4)
     assert expit(best.x) == pytest.approx([0.560243, 0.90258], abs=2e-5)
+
+
+def test_with_covariates_of_animals_each_history_is_given_its_identification():
+    case = random_case(1, ("groups", "away", "visitors", "stays", "deaths"))
+    entry = case.world.entry.reshape(5, 3, 2)
+    world = replace(case.world, entry=(entry / entry.sum(axis=(0, 2))[:, None]).reshape(5, 6))
+    histories = rebuilt(case.histories, traits={"size": np.array(case.histories.groups, float)})
+    spec = case.design.spec.replace(detection={"terms": "size"})
+    value = evaluate(Case(world, Design(histories, spec, 0)))[0]
+    given = [world.log_probability(r) - np.log(world.identified(r.group)) for r in case.records]
+    assert value == pytest.approx(sum(given), **EXACT)

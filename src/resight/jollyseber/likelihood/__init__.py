@@ -1,1 +1,0 @@
-"""The life process, and its fast sum over hidden states."""

@@ -1,1 +1,0 @@
-"""What the user states, as a PyMC graph."""
