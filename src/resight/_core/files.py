@@ -237,6 +237,10 @@ def _signals_deferred() -> Any:
 
 def write_bytes(data: bytes | memoryview, path: PathLike) -> None:
     """Write atomically. Libraries that write to memory first cannot trip over a full disk."""
+    if isinstance(data, memoryview):
+        # Python 3.12 can crash when it collects a traceback that holds a view of a BytesIO.
+        with data as view:
+            data = view.tobytes()
     with atomic_path(path) as temporary:
         temporary.write_bytes(data)
 
@@ -304,9 +308,8 @@ def write_workbook(tables: Mapping[str, pd.DataFrame], path: PathLike) -> None:
                     _fill(sheet.cell(row, k), value)
             width = max(len(str(value)) for value in values) + 2
             sheet.column_dimensions[sheet.cell(1, k).column_letter].width = min(width, 40)
-    with atomic_path(path) as temporary:
-        book.save(content := io.BytesIO())
-        temporary.write_bytes(content.getbuffer())
+    book.save(content := io.BytesIO())
+    write_bytes(content.getvalue(), path)
 
 
 def _fill(cell: Any, value: Any) -> None:
