@@ -1,6 +1,7 @@
 from itertools import product
 
 import numpy as np
+import pymc  # noqa: F401 (it raises the recursion limit, which Hypothesis forbids during a test)
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st

@@ -214,6 +214,7 @@ def test_bycatch_limit_holds_in_an_independent_projection():
 
 def test_the_error_of_the_limit_is_its_scatter_between_seeds():
     settings = {"goal": {"ratio": 1, "probability": 0.8}, "years": 5, "runs": 200}
+    settings["max_birth_rate"] = 0.2
     found = [
         bycatch_limit(rates_of(0.9, 0.135, 200), scenario=settings, seed=seed).summary()
         for seed in range(25)

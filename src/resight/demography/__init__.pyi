@@ -1,6 +1,4 @@
 from .ages import Ages as Ages
-from .births import fecundities as fecundities
-from .births import solve_birth_probability as solve_birth_probability
 from .first_birth import FirstBirth as FirstBirth
 from .first_birth import age_at_first_birth as age_at_first_birth
 from .first_birth import compare_first_birth as compare_first_birth
@@ -8,6 +6,8 @@ from .growth import GrowthCheck as GrowthCheck
 from .growth import GrowthGrid as GrowthGrid
 from .growth import check_growth as check_growth
 from .growth import growth_grid as growth_grid
+from .leslie import fecundities as fecundities
+from .leslie import solve_birth_probability as solve_birth_probability
 from .lifetable import LifeTable as LifeTable
 from .lifetable import StrandingTrend as StrandingTrend
 from .lifetable import life_table as life_table

@@ -15,7 +15,7 @@ from resight._core.errors import InputError
 from resight._core.formats import interval, percent
 from resight._core.intervals import estimate
 from resight.demography._text import describe, source_of
-from resight.demography.matrices import Leslie
+from resight.demography.leslie import Leslie, mean_first_birth, mean_interval, running_product
 from resight.demography.vital_rates import VitalRates
 
 OLDEST = 100
@@ -125,8 +125,7 @@ class LifeCycleDraws(Judged):
     def _first_birth_age(self) -> Floats:
         if self.first_birth is None:
             raise InputError(self._lacking())
-        starting = -np.diff(np.cumprod(1 - self.first_birth, axis=1), axis=1, prepend=1)
-        return starting @ np.arange(starting.shape[1]) / starting.sum(axis=1)
+        return mean_first_birth(self.first_birth, np.arange(self.first_birth.shape[1]))
 
     @cached_property
     def _adult_age(self) -> int:
@@ -159,7 +158,7 @@ class LifeCycleDraws(Judged):
         """The share of all animals that are female, at the stable ages."""
         leslie = self._leslie
         males = self.male_survival[:, : len(leslie.stages)] / leslie.growth[:, None]
-        steps = np.cumprod(np.insert(males[:, :-1], 0, 1, axis=1), axis=1)
+        steps = running_product(males)
         if self.last_age is None:
             steps[:, -1] /= np.maximum(1 - males[:, -1], 1e-3)
         per_female = steps.sum(axis=1) * leslie.structure[:, 0] * (1 / self.female_share - 1)
@@ -209,11 +208,6 @@ class LifeCycleDraws(Judged):
             rows = in_words(self.table().to_dict("records"))
             lines += [f"  {label:<24} {text}" for label, text in rows]
         return describe(lines, None, sentences(self.concerns), converged=self.rates.converged)
-
-
-def mean_interval(chance: Floats) -> Floats:
-    waiting = np.cumprod(np.insert(1 - chance[:, :-1], 0, 1, axis=1), axis=1)
-    return waiting[:, :-1].sum(axis=1) + waiting[:, -1] / chance[:, -1]
 
 
 def births_by_age(first_birth: Floats, chance: Floats) -> tuple[Floats, Floats]:

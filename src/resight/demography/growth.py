@@ -11,10 +11,9 @@ from resight._core.concerns import Concern, announce, ranked
 from resight._core.errors import InputError
 from resight._core.formats import interval as shown
 from resight._core.intervals import estimate
-from resight.demography._numbers import bisect
 from resight.demography._text import describe, source_of
 from resight.demography.ages import OLDEST_POSSIBLE
-from resight.demography.births import FEMALE_SHARE
+from resight.demography.leslie import FEMALE_SHARE, bisect
 from resight.demography.vital_rates import VitalRates, require_rates
 
 _AXES = ("first_birth", "calving_interval", "survival", "calf_survival")

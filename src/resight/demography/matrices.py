@@ -16,7 +16,6 @@ from resight._core.concerns import Concern, announce
 from resight._core.errors import InputError
 from resight._core.formats import interval
 from resight._core.intervals import estimate
-from resight.demography._numbers import bisect
 from resight.demography._text import Result
 
 type Maturation = Literal["variable", "exact"] | float
@@ -172,47 +171,6 @@ def leslie_matrix(*, survival: ArrayLike, fecundity: ArrayLike, open_last: bool 
     matrix[..., ages[1:], ages[:-1]] = p[..., :-1]
     matrix[..., -1, -1] = p[..., -1] * open_last
     return matrix
-
-
-@dataclass(frozen=True, eq=False)
-class Leslie:
-    """Draws x ages, counted just after the births. The last class keeps its survivors."""
-
-    survival: Floats
-    calving: Floats  # the chance that a female who survives the year has a daughter
-    stages: NDArray[np.intp]  # of each age: calf, juvenile or adult
-    growth: Floats
-    structure: Floats
-    generation_time: Floats
-
-    @classmethod
-    def of(cls, survival: Floats, calving: Floats, adult_age: int) -> "Leslie":
-        stages = np.searchsorted([1, adult_age], np.arange(survival.shape[1]), "right")
-        return cls(survival, calving, stages, *leslie_long_run(survival, survival * calving))
-
-
-def leslie_long_run(survival: Floats, fecundity: Floats) -> tuple[Floats, Floats, Floats]:
-    """Each draw's lambda, stable ages and generation time, from Lotka's equation.
-
-    An eigen-decomposition of thousands of matrices this size would take longer than the projection.
-    """
-
-    def per_newborn(growth: Floats) -> tuple[Floats, Floats]:
-        steps = survival / growth[:, None]
-        weights = np.cumprod(np.insert(steps[:, :-1], 0, 1, axis=1), axis=1)
-        years_in_last = 1 / np.maximum(1 - steps[:, -1], 1e-14)
-        weights[:, -1] *= years_in_last
-        return weights, years_in_last
-
-    def shortfall(growth: Floats) -> Floats:
-        return growth - (per_newborn(growth)[0] * fecundity).sum(axis=1)
-
-    growth = bisect(shortfall, np.maximum(survival[:, -1], 0.05), np.full(len(survival), 2.0))
-    weights, years_in_last = per_newborn(growth)
-    births = weights * fecundity / growth[:, None]
-    mothers_age = births @ np.arange(1, births.shape[1] + 1) + births[:, -1] * (years_in_last - 1)
-    solved = np.abs(births.sum(axis=1) - 1) < 1e-6
-    return growth, weights / weights.sum(axis=1)[:, None], np.where(solved, mothers_age, np.nan)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

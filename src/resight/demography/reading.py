@@ -95,10 +95,8 @@ def read_ages(
         is_header=lambda cells: any(name_key(cell) in titles for cell in cells),
     )
     given = [age_column, count_column, died_column, entry_column, sex_column]
-    asked, notes = (
-        dict(zip(_NAMES, given, strict=True)),
-        list(from_sentences(table.warnings, "data")),
-    )
+    asked = dict(zip(_NAMES, given, strict=True))
+    notes = list(from_sentences(table.warnings, "data"))
     table = _part(table, conditions(where), notes)
     if age_column is None and not table.find(*_NAMES["age"][0], *_NAMES["age"][1], "time"):
         table, derived = _with_ages(table, notes)

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -76,19 +77,12 @@ class VitalRates(Judged):
     _from_fit: bool = False  # which has already set its recruits against what births can supply
 
     def __post_init__(self) -> None:
-        given = (self.warnings,) if isinstance(self.warnings, str) else self.warnings
-        stated = [text for text in given if text not in sentences(self.concerns)]
-        failed = any(concern.code == NOT_CONVERGED for concern in self.concerns)
-        flagged = [UNCONVERGED] * (not self.converged and not failed)
-        concerns = ranked(flagged, self.concerns, from_sentences(stated, *_ALL_RATES))
         vars(self).update(
             {name: _checked(name, getattr(self, name)) for name in LARGEST},
             labels=tuple(map(_label, self.labels)),
             start=_label(self.start),
-            converged=bool(self.converged) and not failed,
             simulated=bool(self.simulated),
-            concerns=concerns,
-            warnings=sentences(concerns),
+            **diagnosis(self.concerns, self.warnings, self.converged, _ALL_RATES),
         )
         if self.survival.ndim != 2 or not self.survival.size:
             raise InputError(
@@ -176,6 +170,18 @@ class VitalRates(Judged):
         for label, (draws, style) in rows.items():
             lines.append(f"  {label:<20} {interval(estimate(draws), style, named=True)}")
         return "\n".join(lines + [f"Warning: {warning}" for warning in self.warnings])
+
+
+def diagnosis(
+    concerns: tuple[Concern, ...], warnings: Iterable[str], converged: bool, affects: Iterable[str]
+) -> dict[str, Any]:
+    """The three fields of draws that a caller may make, each brought to agree with the others."""
+    given = (warnings,) if isinstance(warnings, str) else warnings
+    stated = from_sentences((text for text in given if text not in sentences(concerns)), *affects)
+    failed = any(concern.code == NOT_CONVERGED for concern in concerns)
+    found = ranked([UNCONVERGED] * (not converged and not failed), concerns, stated)
+    converged = bool(converged) and not failed
+    return {"concerns": found, "warnings": sentences(found), "converged": converged}
 
 
 def require_rates(rates: object) -> None:

@@ -10,8 +10,8 @@ from scipy.special import betainc, expit
 from resight._core.arguments import Floats
 from resight._core.concerns import Concern, Severity
 from resight._core.formats import counted
+from resight.demography.leslie import years_spent
 from resight.reproduction.females import Females, Flags, after_a_calf, observed_intervals
-from resight.reproduction.model import years_waiting
 
 AFFECTS = ("calving", "projection")
 _STUDIES, _TRIES, _AGE_CLASS = 400, 100, 5
@@ -89,7 +89,7 @@ def weakness(females: Females, draws: Mapping[str, Floats]) -> Iterator[Concern]
 
 
 def _long_waits(females: Females, chance: Floats) -> Iterator[Concern]:
-    years = years_waiting(chance, np.ones(1))
+    years = years_spent(1 - chance)
     share, peak = np.median(years[:, -1] / years.sum(axis=1)), chance.mean(axis=0).argmax()
     if share > _NOTABLE and np.mean(chance[:, -1] < chance[:, peak] / 2) > 0.8:
         ending = (years * chance)[:, :-1]

@@ -190,7 +190,7 @@ def follow(histories: Histories, last_age: int | None) -> Females:
     births = [
         _in_order(np.flatnonzero(row), each) for row, each in zip(calved, limits, strict=True)
     ]
-    telling = seen & ~by_year(_before_the_births(histories))
+    telling = seen & ~by_year(_before_the_births(histories, lives.birth_day))
     for row, each in zip(telling, births, strict=True):
         row[[t for birth in each for t in birth]] = True
     recruit &= (telling & grown).any(axis=1)
@@ -225,18 +225,13 @@ def follow(histories: Histories, last_age: int | None) -> Females:
     )
 
 
-def _before_the_births(histories: Histories) -> Flags:
+def _before_the_births(histories: Histories, birth_days: NDArray[np.float64]) -> Flags:
     """Who was identified only before the year's births were over, and so may have calved later.
 
     It needs dated births, and most sightings after nine in ten of them.
     """
-    early, log, lives = (
-        np.zeros_like(histories.detections),
-        histories.sightings,
-        histories.biographies,
-    )
-    assert lives is not None
-    births = lives.birth_day[~np.isnan(lives.birth_day)]
+    early, log = np.zeros_like(histories.detections), histories.sightings
+    births = birth_days[~np.isnan(birth_days)]
     if log is None or len(births) < _FEWEST_BIRTHDAYS:
         return early
     given = histories.provenance.options.get("season")

@@ -9,7 +9,8 @@ from scipy.special import expit, logit
 from resight._core.arguments import Floats
 from resight._core.concerns import Concern
 from resight._core.errors import InputError
-from resight.demography.cycle import OLDEST, LifeCycleDraws, mean_interval
+from resight.demography.cycle import OLDEST, LifeCycleDraws
+from resight.demography.leslie import mean_interval
 from resight.histories import Histories
 from resight.jollyseber import Fit, ModelSpec
 from resight.jollyseber.results.ages import survival_at

@@ -107,13 +107,8 @@ def _sum_segments(flat: Any, gradient: Any, memory: Any) -> float:
 @jit.inner
 def _backward(flat: Any, gradient: Any, memory: Any) -> None:
     """The steps of `_forward` in reverse. It leaves the gradients cleared."""
-    starts, classes, table, gradients = (
-        memory.starts,
-        memory.classes,
-        memory.table,
-        memory.gradients,
-    )
-    rows, years = classes.shape
+    starts, classes, table = memory.starts, memory.classes, memory.table
+    gradients, (rows, years) = memory.gradients, classes.shape
     effect, last = memory.odds, memory.odds + 3 * years
     with_calf, without, survival = effect + years, effect + 2 * years, flat[last]
     for r in range(rows):

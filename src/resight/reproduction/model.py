@@ -8,6 +8,7 @@ import numpy as np
 from scipy.special import expit
 
 from resight._core.arguments import Floats
+from resight.demography.leslie import mean_first_birth, mean_interval, years_spent
 from resight.inference import Density, Reporter, density_for
 from resight.reproduction.females import Females
 from resight.reproduction.kernel import CalvingKernel
@@ -84,19 +85,17 @@ def derive(sampled: Mapping[str, Any], females: Females) -> dict[str, Floats]:
     kept = "logit_chance", "logit_first_birth", "calving_year_sd", "survival", "detection_year_sd"
     found = {name: sampled[name].astype(float) for name in kept}
     chance, first = (over_years(found[name], found["calving_year_sd"]) for name in kept[:2])
-    waiting = np.cumprod(1 - first, axis=1)
-    starting = -np.diff(waiting, axis=1, prepend=1)
     yearly = expit(found["logit_chance"][:, None] + sampled["calving_year"][:, 1:, None])
     for state in ("with_calf", "without"):
         logit = sampled[f"logit_detection_{state}"][:, None]
         found[f"detection_{state}"] = over_years(logit, found["detection_year_sd"])[:, 0]
     return found | {
         "chance": chance,
-        "interval": years_waiting(chance, np.ones(1)).sum(axis=1),
+        "interval": mean_interval(chance),
         "births": _births(chance, yearly, (1 - females.retiring) * found["survival"][:, None]),
         "first_birth": first,
-        "age_at_first_birth": starting @ females.first_birth_ages / starting.sum(axis=1),
-        "never_calving": waiting[:, -1],
+        "age_at_first_birth": mean_first_birth(first, females.first_birth_ages),
+        "never_calving": (1 - first).prod(axis=1),
     }
 
 
@@ -106,20 +105,12 @@ def over_years(logits: Floats, sd: Floats) -> Floats:
     return expit(logits[..., None] + sd[:, None, None] * nodes) @ (weights / weights.sum())
 
 
-def years_waiting(chance: Floats, survival: Floats) -> Floats:
-    """The years that a mother can expect to begin at each wait, before her next calf."""
-    staying = survival * (1 - chance)
-    years = np.cumprod(np.column_stack([np.ones(len(chance)), staying[:, :-1]]), axis=1)
-    years[:, -1] /= 1 - staying[:, -1]
-    return years
-
-
 def _births(chance: Floats, yearly: Floats, survival: Floats) -> Floats:
     """Births per adult female by year, where first-time mothers replace the adults that leave.
 
     The followed females would not do: early in a study, all of them have only just calved.
     """
-    shares = years_waiting(chance, survival)
+    shares = years_spent(survival * (1 - chance))
     shares /= shares.sum(axis=1, keepdims=True)
     births = np.empty(yearly.shape[:2])
     for t in range(births.shape[1]):

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from resight._core.concerns import Concern
 from resight._core.errors import InputError
 from resight.demography.vital_rates import VitalRates
-from resight.viability.scenarios.settings import Scenario
+from resight.viability.scenarios import Scenario
 
 _FEWEST_TO_HALVE = 8
 

@@ -18,7 +18,7 @@ from resight._core.formats import banners, chance, percent, when
 from resight._core.toml import validate
 from resight.demography._text import Result, describe
 from resight.demography.vital_rates import VitalRates
-from resight.viability.scenarios.settings import MOST_ANIMALS, Goal, RemovalRule
+from resight.viability.scenarios import MOST_ANIMALS, Goal, RemovalRule
 
 _Z_80 = 0.842
 _CURVE_POINTS = 9

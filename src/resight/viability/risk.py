@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from resight._core.arguments import Floats
 from resight._core.intervals import estimate
-from resight.viability.scenarios.settings import Scenario
+from resight.viability.scenarios import Scenario
 
 _BATCHES = 40
 FALLS = (80, 50, 30)

@@ -25,7 +25,7 @@ from resight.viability.risk import (
     outlook,
     quasi_extinct,
 )
-from resight.viability.scenarios.settings import Removal, Selection
+from resight.viability.scenarios import Removal, Selection
 from resight.viability.setup import ScenarioLike, Setup, Source, prepare
 
 _FEW_DRAWS = 100

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -22,14 +22,14 @@ from resight.viability.models.cycle import cycle_population, within
 from resight.viability.models.dynamics import Chance, Population
 from resight.viability.models.stages import stage_population
 from resight.viability.models.unstructured import unstructured_population
-from resight.viability.scenarios.files import read_scenarios
-from resight.viability.scenarios.settings import Scenario, needs_rates
+from resight.viability.scenarios import Scenario, needs_rates, read_scenarios
 
 type Source = VitalRates | SilerDraws | LifeCycleDraws | None
 type ScenarioLike = Scenario | Mapping[str, Any] | PathLike | None
 
 # Settings that choose the rates or label the result. Any other makes a scenario of the user's own.
 _PLAIN = {"name", "description", "years", "runs", "group", "window", "marked_share", "pbr"}
+_PLAIN |= {"max_birth_rate"}
 _FIT_UNUSED = Concern(
     "fit_unused",
     "note",
@@ -112,18 +112,24 @@ def prepare(source: Source, scenario: ScenarioLike, seed: int | None, **changes:
     else:
         assert used, "_rates_for refuses an unstructured scenario without rates"
         population = unstructured_population(settings, used, draw, chance)
+    concerns = [*rates.concerns] if rates else [_FIT_UNUSED] * bool(offered)
+    concerns += curve.concerns if curve else ()
     return Setup(
         scenario=settings,
         seed=seed,
         rates=rates,
         population=population,
         draw=draw,
-        concerns=ranked(
-            rates.concerns if rates else [_FIT_UNUSED] * bool(offered),
-            curve.concerns if curve else (),
-        ),
+        concerns=ranked(map(_inherited, concerns)),
         asked=_asked(given),
     )
+
+
+def _inherited(concern: Concern) -> Concern:
+    """What spoils a number that the projection is made from spoils the projection."""
+    if concern.severity != "serious" or {"data", "projection"} & set(concern.affects):
+        return concern
+    return replace(concern, affects=(*concern.affects, "projection"))
 
 
 def _asked(scenario: Scenario) -> dict[str, bool]:

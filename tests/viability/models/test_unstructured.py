@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 from resight import VitalRates, project
+from resight._core.concerns import Concern, verdict_of
 from resight.viability.draws import changed_growth
 from tests.viability.builders import codes, raises_concern, rates_of
 
@@ -15,6 +16,20 @@ def test_growth_that_births_cannot_supply_is_flagged(recruitment, warned):
     with warnings.catch_warnings(action="ignore"):
         risk = project(VitalRates.from_table(draws), years=5, runs=100, seed=1)
     assert ("growing_catalogue" in codes(risk)) == warned
+
+
+def test_the_greatest_birth_rate_can_be_set_for_other_species():
+    birds = rates_of(0.55, 0.45)
+    plain = project(birds, scenario={"max_birth_rate": 2}, runs=100, seed=1)
+    assert (plain.verdict, any(plain.summary()["asked"].values())) == ("sound", False)
+    with raises_concern("growing_catalogue"):
+        project(birds, scenario={"max_birth_rate": 0.4}, runs=100, seed=1)
+
+
+def test_a_serious_fault_in_survival_marks_the_projection_too():
+    grave = Concern("births_late_in_occasion", "serious", ("survival",), "Age 0 lasts weeks.")
+    risk = project(rates_of(0.95, 0.05, concerns=(grave,)), runs=100, seed=1)
+    assert verdict_of(risk.concerns, "projection") == "unreliable"
 
 
 def test_a_rise_followed_by_a_fall_is_flagged_until_a_window_is_chosen():

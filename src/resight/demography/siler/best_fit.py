@@ -11,13 +11,7 @@ from resight._core.concerns import NOT_CONVERGED, Concern, announce, ranked
 from resight.demography._text import Result, describe, landmark_ages
 from resight.demography.reading import AgesLike, as_ages
 from resight.demography.siler.formulas import Siler
-from resight.demography.siler.likelihood import (
-    AFFECTS,
-    Sample,
-    caveat,
-    check_r,
-    log_death_shares,
-)
+from resight.demography.siler.likelihood import AFFECTS, Sample, caveat, check_r, log_death_shares
 
 TYPICAL = np.array([0.15, 0.01, 0.01, 0.3, 0.1])
 """A start that suits dolphins, and the scale on which each parameter is searched."""

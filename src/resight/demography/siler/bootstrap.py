@@ -13,10 +13,11 @@ from resight._core.errors import InputError
 from resight._core.seeds import resolve_seed
 from resight.demography._text import Result, describe, landmark_ages
 from resight.demography.ages import OLDEST_POSSIBLE
-from resight.demography.births import (
+from resight.demography.leslie import (
     FEMALE_SHARE,
     FIRST_BIRTH,
     calving_schedule,
+    running_product,
     solve_birth_probability,
 )
 from resight.demography.siler import formulas
@@ -283,7 +284,7 @@ def _simulate(
     following each one would.
     """
     ages = np.arange(qx.shape[1])
-    stable = np.exp(-r * ages) * np.cumprod(np.insert(1 - qx[:, :-1], 0, 1, axis=1), axis=1)
+    stable = np.exp(-r * ages) * running_product(1 - qx)
     calved = calving_schedule(birth_probability, ages, first_birth)
     # States: females without a calf this year, females with one, males.
     shares = np.array([stable[0] * (1 - calved), stable[0] * calved, stable[1]])

@@ -6,13 +6,14 @@ import numpy as np
 import pandas as pd
 
 from resight._core.arguments import Floats, whole
-from resight._core.concerns import NOT_CONVERGED, Concern, Judged, from_sentences, ranked, sentences
+from resight._core.concerns import Concern, Judged
 from resight._core.errors import InputError
+from resight._core.formats import interval
 from resight._core.intervals import estimate, summarise
 from resight.demography._text import describe, landmark_ages, source_of
 from resight.demography.siler import formulas
 from resight.demography.siler.likelihood import AFFECTS
-from resight.demography.vital_rates import UNCONVERGED, VitalRates
+from resight.demography.vital_rates import VitalRates, diagnosis
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
@@ -62,15 +63,10 @@ class SilerDraws(Judged):
                 "draws of vital rates. Give the same number of each."
             )
         known = *(self.rates.concerns if self.rates else ()), *self.concerns
-        stated = from_sentences((t for t in self.warnings if t not in sentences(known)), *AFFECTS)
-        failed = any(concern.code == NOT_CONVERGED for concern in known)
-        concerns = ranked(known, stated, [UNCONVERGED] * (not self.converged and not failed))
         vars(self).update(
             parameters=parameters,
             last_age=whole("last_age", self.last_age, 1),
-            converged=bool(self.converged) and not failed,
-            concerns=concerns,
-            warnings=sentences(concerns),
+            **diagnosis(known, self.warnings, self.converged, AFFECTS),
         )
 
     @property
@@ -113,10 +109,8 @@ class SilerDraws(Judged):
         ]
 
     def _years_left(self, age: int) -> str:
-        years = "{median:.1f} years ({lower95:.1f} to {upper95:.1f})"
-        return f"Life expectancy at age {age}: " + years.format(
-            **estimate(self.life_expectancy(age))
-        )
+        years = interval(estimate(self.life_expectancy(age)), ".1f").replace(" ", " years ", 1)
+        return f"Life expectancy at age {age}: {years}"
 
     def __repr__(self) -> str:
         lines = self._headline() + ([source_of(self.rates)] if self.rates else [])

@@ -5,7 +5,7 @@ import numpy as np
 from resight._core.arguments import Floats, whole
 from resight._core.concerns import Concern, announce
 from resight._core.errors import InputError
-from resight.demography._numbers import bisect
+from resight.demography.leslie import bisect
 from resight.demography.siler import formulas
 from resight.demography.siler.draws import SilerDraws
 from resight.demography.siler.likelihood import AFFECTS, caveat

@@ -14,18 +14,13 @@ from resight import inference
 from resight._core.arguments import Floats, frozen, whole
 from resight._core.concerns import Concern, announce
 from resight._core.errors import InputError
+from resight._core.formats import interval
 from resight._core.intervals import estimate, summarise
 from resight.demography._text import describe
 from resight.demography.reading import AgesLike, as_ages
 from resight.demography.siler.draws import SilerDraws
 from resight.demography.siler.formulas import Siler, mortality
-from resight.demography.siler.likelihood import (
-    AFFECTS,
-    LARGEST_R,
-    Sample,
-    caveat,
-    check_r,
-)
+from resight.demography.siler.likelihood import AFFECTS, LARGEST_R, Sample, caveat, check_r
 from resight.demography.vital_rates import VitalRates, require_rates
 
 if TYPE_CHECKING:
@@ -100,11 +95,9 @@ class SilerPosterior(SilerDraws):
     def _headline(self) -> list[str]:
         lines = [f"Bayesian Siler curve: {self._data}"]
         if self.rates is not None and self.r is not None:
-            interval = "{median:.4f} ({lower95:.4f} to {upper95:.4f})".format
-            lines.append(
-                f"r: {interval(**estimate(np.log(self.rates.growth)))} from the vital rates; "
-                f"{interval(**estimate(self.r))} with the ages as well"
-            )
+            prior = interval(estimate(np.log(self.rates.growth)), ".4f")
+            ours = interval(estimate(self.r), ".4f")
+            lines.append(f"r: {prior} from the vital rates; {ours} with the ages as well")
         elif self.r is not None:
             lines[0] += f", r = {self.r[0]:.3g}"
         return [

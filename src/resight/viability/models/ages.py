@@ -14,21 +14,13 @@ from resight._core.arguments import Floats
 from resight._core.concerns import Concern
 from resight._core.errors import InputError
 from resight._core.formats import percent
-from resight.demography.births import SLOWEST_GROWTH
-from resight.demography.matrices import Leslie
+from resight.demography.leslie import SLOWEST_GROWTH, Leslie
 from resight.demography.siler.draws import SilerDraws
 from resight.demography.siler.formulas import LAST_AGE, Siler
 from resight.demography.vital_rates import VitalRates
-from resight.viability.models.dynamics import (
-    Chance,
-    Population,
-    in_runs,
-    scale_to_marked,
-    starting_counts,
-)
+from resight.viability.models.dynamics import Chance, Population, in_runs, stable_start
 from resight.viability.models.leslie import leslie_population
-from resight.viability.scenarios.files import ages_in_file
-from resight.viability.scenarios.settings import AgeClasses, Scenario
+from resight.viability.scenarios import AgeClasses, Scenario, ages_in_file
 
 _FILE_SETTINGS = {"file", "sex", "min_age", "r", "last_age"}
 
@@ -73,19 +65,14 @@ def age_population(
         return (study.recruitment[runs, interval] + 1e-12) / (usual + 1e-12)
 
     marked = np.arange(curve.last_age + 1) >= ages.marked_from
-    if ages.initial_females or rates is None:
-        start = leslie.structure[draw].T * (ages.initial_females or 0)
-    else:
-        females = rates.abundance[draw] * ages.female_share / scenario.marked_share
-        start = scale_to_marked(leslie.structure[draw].T, marked, females)
-
+    females = rates.abundance[draw] * ages.female_share / scenario.marked_share if rates else None
     return leslie_population(
         leslie,
         draw,
         study,
         births if ages.birth_probability is None else None,
         model="ages",
-        start=starting_counts(start, chance, nearest=ages.initial_females is not None),
+        start=stable_start(leslie.structure[draw].T, marked, females, ages.initial_females, chance),
         female_share=ages.female_share,
         marked=None if ages.initial_females else marked,
         mature=leslie.stages == 2,

@@ -11,12 +11,7 @@ from resight._core.errors import InputError
 from resight._core.formats import percent
 from resight.demography.cycle import LifeCycleDraws
 from resight.demography.vital_rates import VitalRates
-from resight.viability.models.dynamics import (
-    Chance,
-    Population,
-    scale_to_marked,
-    starting_counts,
-)
+from resight.viability.models.dynamics import Chance, Population, stable_start
 from resight.viability.models.leslie import (
     leslie_population,
     mean_survival,
@@ -24,7 +19,7 @@ from resight.viability.models.leslie import (
     year_effects,
 )
 from resight.viability.models.stages import uncertain
-from resight.viability.scenarios.settings import Cycle, Scenario
+from resight.viability.scenarios import Cycle, Scenario
 
 
 def cycle_population(
@@ -54,7 +49,7 @@ def cycle_population(
         cycle.rates if scenario.variation.environmental else None,
         births,
         model="life_cycle",
-        start=starting_counts(scale_to_marked(leslie.structure[draw].T, marked, females), chance),
+        start=stable_start(leslie.structure[draw].T, marked, females, None, chance),
         female_share=cycle._females,
         marked=marked,
         mature=(leslie.stages == 2) & (ages <= (cycle.last_age or ages[-1])),

@@ -15,7 +15,7 @@ from resight._core.concerns import Concern, Severity
 from resight._core.errors import InputError
 from resight._core.formats import percent
 from resight._core.intervals import estimate
-from resight.viability.scenarios.settings import MOST_ANIMALS, STAGES, Removal, Scenario, Selection
+from resight.viability.scenarios import MOST_ANIMALS, STAGES, Removal, Scenario, Selection
 
 type Counts = NDArray[Any]
 
@@ -168,8 +168,18 @@ def starting_counts(amounts: Floats, chance: Chance, *, nearest: bool = False) -
     return chance.whole(amounts, nearest=nearest)
 
 
-def scale_to_marked(structure: Floats, marked: NDArray[np.bool_], females: Floats) -> Floats:
-    """Classes x runs in the given proportions, with ``females`` in the marked classes."""
+def stable_start(
+    structure: Floats,
+    marked: NDArray[np.bool_],
+    females: Floats | None,
+    stated: int | tuple[int, ...] | None,
+    chance: Chance,
+) -> Counts:
+    """The ``stated`` females, or else a fit's in the marked classes, at the stable structure."""
+    if isinstance(stated, tuple):
+        return starting_counts(np.outer(stated, np.ones(structure.shape[1])), chance, nearest=True)
+    if stated or females is None:
+        return starting_counts(structure * (stated or 0), chance, nearest=True)
     share = structure[marked].sum(axis=0)
     if share.min() < _LEAST_MARKED:
         raise InputError(
@@ -177,7 +187,7 @@ def scale_to_marked(structure: Floats, marked: NDArray[np.bool_], females: Float
             "of them), so the fit's abundance cannot say how many there are in all. Raise "
             "survival, mark more classes, or give initial_females."
         )
-    return structure * females / share
+    return starting_counts(structure * females / share, chance)
 
 
 def _catastrophes(

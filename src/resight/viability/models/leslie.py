@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from resight._core.arguments import Floats
-from resight.demography.matrices import Leslie
+from resight.demography.leslie import Leslie
 from resight.demography.vital_rates import VitalRates
 from resight.viability.models.dynamics import Counts, Population, Year, elasticity_rows
 

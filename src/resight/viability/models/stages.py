@@ -23,10 +23,9 @@ from resight.viability.models.dynamics import (
     Year,
     elasticity_rows,
     in_runs,
-    scale_to_marked,
-    starting_counts,
+    stable_start,
 )
-from resight.viability.scenarios.settings import STAGES, Rate, Scenario, Stages
+from resight.viability.scenarios import STAGES, Rate, Scenario, Stages
 
 _RATES = ("calf_survival", "juvenile_survival", "adult_survival", "fecundity")
 _VARIANCE_CAP = 0.99
@@ -89,17 +88,10 @@ def stage_population(
 
     marked = np.array([stage in stages.marked for stage in STAGES])
     structure = _stable_structure(growth, s1, s2, m, g)
-    if isinstance(stages.initial_females, tuple):
-        start = np.outer(np.array(stages.initial_females, dtype=float), np.ones(scenario.runs))
-    elif stages.initial_females or rates is None:
-        start = structure * (stages.initial_females or 0)
-    else:
-        females = rates.abundance[draw] * stages.female_share / scenario.marked_share
-        start = scale_to_marked(structure, marked, females)
-
+    females = rates.abundance[draw] * stages.female_share / scenario.marked_share if rates else None
     return Population(
         model="stages",
-        start=starting_counts(start, chance, nearest=stages.initial_females is not None),
+        start=stable_start(structure, marked, females, stages.initial_females, chance),
         step=step,
         r=np.log(np.maximum(growth, np.finfo(float).tiny)),
         female_share=stages.female_share,

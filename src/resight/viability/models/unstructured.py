@@ -9,7 +9,7 @@ from resight._core.concerns import Concern
 from resight.demography.growth import check_growth
 from resight.demography.vital_rates import VitalRates
 from resight.viability.models.dynamics import Chance, Counts, Population, Year, starting_counts
-from resight.viability.scenarios.settings import Scenario
+from resight.viability.scenarios import Scenario
 
 
 def unstructured_population(
@@ -40,18 +40,23 @@ def unstructured_population(
             "All animals have the same rates, and recruits (immigrants among them) arrive in "
             "proportion to the number present."
         ],
-        concerns=[] if rates._from_fit else _beyond_births(rates),
+        concerns=_beyond_births(rates, scenario.max_birth_rate),
     )
 
 
-def _beyond_births(rates: VitalRates) -> list[Concern]:
-    """For draws made elsewhere. Growth by immigration or wider effort does not compound."""
-    with warnings.catch_warnings(action="ignore"):
-        share = check_growth(rates).p_exceeds
+def _beyond_births(rates: VitalRates, most: float | None) -> list[Concern]:
+    """Growth by immigration or wider effort does not compound. A fit has checked its own."""
+    if most is not None:
+        share = float(np.mean(rates.growth - rates.mean_survival > most))
+        supply = f"births of {most:g} per animal"
+    elif rates._from_fit:
+        return []
+    else:
+        with warnings.catch_warnings(action="ignore"):
+            share, supply = check_growth(rates).p_exceeds, "a whale's or dolphin's births"
     text = (
-        f"In {share:.0%} of draws the recruits are more than a whale's or dolphin's births can "
-        "supply, which points to immigration or a widening study; compounding them understates "
-        "risk."
+        f"In {share:.0%} of draws the recruits are more than {supply} can supply, which points to "
+        "immigration or a widening study, and compounding them understates risk."
     )
-    remedy = "Project with a scenario that states the birth rate."
+    remedy = "If the species breeds faster, set max_birth_rate in a scenario."
     return [Concern("growing_catalogue", "serious", ("projection",), text, remedy)] * (share >= 0.5)

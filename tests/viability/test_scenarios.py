@@ -19,13 +19,13 @@ def read(tmp_path):
 
 
 def test_format_3_stays_readable():
-    (scenario,) = read_scenarios(Path(__file__).parents[1] / "scenario-format-3.toml")
+    (scenario,) = read_scenarios(Path(__file__).parent / "scenario-format-3.toml")
     assert (scenario.pbr.recovery_factor, scenario.pbr.takes) == (0.1, 2.5)
 
 
 @pytest.mark.filterwarnings("ignore::resight.ModelWarning")
 def test_format_1_stays_readable():
-    by_stage, by_age = read_scenarios(Path(__file__).parents[1] / "scenario-format-1.toml")
+    by_stage, by_age = read_scenarios(Path(__file__).parent / "scenario-format-1.toml")
     assert (by_stage.goal.ratio, by_stage.goal.probability, by_age.goal.ratio) == (0.5, 0.6, 0.9)
     for scenario, model in ((by_stage, "stages"), (by_age, "ages")):
         summary = project(posterior(), scenario=scenario, seed=1).summary()

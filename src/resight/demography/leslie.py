@@ -1,5 +1,9 @@
-"""The birth-interval model of Stolen & Barlow (2003), and the Leslie fecundities that follow."""
+"""Life by age: births at each age, and the growth and stable ages that Lotka's equation gives.
 
+Ages lie along the last axis, and females are counted just after the births.
+"""
+
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,17 +11,86 @@ from numpy.typing import ArrayLike, NDArray
 
 from resight._core.arguments import Floats, whole, within
 from resight._core.errors import InputError
-from resight.demography._numbers import bisect
 
 FIRST_BIRTH = 9
 SLOWEST_GROWTH = 0.01
 FEMALE_SHARE = 0.5
 
 
+def bisect(rising: Callable[[Floats], Floats], low: ArrayLike, high: ArrayLike) -> Floats:
+    """Where each element of ``rising`` crosses zero, or the nearer bound if it never does."""
+    lower, upper = np.asarray(low, dtype=float), np.asarray(high, dtype=float)
+    for _ in range(52):
+        middle = (lower + upper) / 2
+        above = rising(middle) > 0
+        lower, upper = np.where(above, lower, middle), np.where(above, middle, upper)
+    return np.where(lower == low, lower, upper)
+
+
+def running_product(steps: Floats) -> Floats:
+    """1, and then the product of all the ``steps`` before each: from survival, survivorship."""
+    return np.cumprod(np.insert(steps[..., :-1], 0, 1, axis=-1), axis=-1)
+
+
+def years_spent(staying: Floats) -> Floats:
+    """The years begun in each class by one who enters the first. The last keeps its survivors.
+
+    With survival over lambda for ``staying``, these are the stable ages per newborn.
+    """
+    years = running_product(staying)
+    years[..., -1] /= np.maximum(1 - staying[..., -1], 1e-14)
+    return years
+
+
+def mean_interval(chance: Floats) -> Floats:
+    """The mean years between births, from the chance of one by years since the last."""
+    return years_spent(1 - chance).sum(axis=-1)
+
+
+def mean_first_birth(chance: Floats, ages: ArrayLike) -> Floats:
+    """The mean age at first birth of those that ever calve, from its chance at each age."""
+    starting = running_product(1 - chance) * chance
+    return starting @ np.asarray(ages) / starting.sum(axis=-1)
+
+
+@dataclass(frozen=True, eq=False)
+class Leslie:
+    """Draws of a Leslie matrix, with its long run. The last class keeps its survivors."""
+
+    survival: Floats
+    calving: Floats  # the chance that a female who survives the year has a daughter
+    stages: NDArray[np.intp]  # of each age: calf, juvenile or adult
+    growth: Floats
+    structure: Floats
+    generation_time: Floats
+
+    @classmethod
+    def of(cls, survival: Floats, calving: Floats, adult_age: int) -> "Leslie":
+        """Solve Lotka's equation, as eigenvalues would take longer than the projection."""
+        ages, fecundity = np.arange(survival.shape[1]), survival * calving
+
+        def shortfall(growth: Floats) -> Floats:
+            return growth - (years_spent(survival / growth[:, None]) * fecundity).sum(axis=1)
+
+        growth = bisect(shortfall, np.maximum(survival[:, -1], 0.05), np.full(len(survival), 2.0))
+        steps = survival / growth[:, None]
+        weights, years_in_last = years_spent(steps), years_spent(steps[:, -1:])[:, 0]
+        births = weights * fecundity / growth[:, None]
+        mothers_age = births @ (ages + 1) + births[:, -1] * (years_in_last - 1)
+        return cls(
+            survival,
+            calving,
+            np.searchsorted([1, adult_age], ages, "right"),
+            growth,
+            weights / weights.sum(axis=1, keepdims=True),
+            np.where(np.abs(births.sum(axis=1) - 1) < 1e-6, mothers_age, np.nan),
+        )
+
+
 def calving_schedule(birth_probability: ArrayLike, ages: ArrayLike, first_birth: int) -> Floats:
     """B(x): the share of females that calve on reaching each age, as (...) x ages.
 
-    This solves B(first_birth) = 1, B(x) = b (1 - B(x - 1)).
+    This solves B(first_birth) = 1, B(x) = b (1 - B(x - 1)), of Stolen & Barlow (2003).
     """
     b = np.asarray(birth_probability, dtype=float)[..., None]
     since = np.asarray(ages, dtype=int) - first_birth
@@ -116,11 +189,9 @@ def solve_birth_probability(
     survival = _survival(qx, first_birth)
     growth = _per_draw("growth", within("The growth rate lambda", growth, SLOWEST_GROWTH), survival)
     steps = survival / growth[..., None]
-    weights = np.cumprod(np.insert(steps[..., :-1], 0, 1, axis=-1), axis=-1) / growth[..., None]
+    weights = (years_spent(steps) if open_ended else running_product(steps)) / growth[..., None]
     # Survivors of an open class alone may outlast the wanted decline, whatever the births.
     outlasts = open_ended & (steps[..., -1] >= 1)
-    if open_ended:
-        weights[..., -1] /= np.where(outlasts, 1, 1 - steps[..., -1])
 
     def surplus(b: Floats) -> Floats:
         lotka = (weights * _fecundities(survival, b, int(first_birth), open_ended)).sum(axis=-1)

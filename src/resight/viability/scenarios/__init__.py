@@ -1,1 +1,0 @@
-"""What a scenario can say, and the files that say it."""
