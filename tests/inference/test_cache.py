@@ -12,9 +12,11 @@ from typing import NamedTuple
 
 import numba
 import numpy as np
+import pymc as pm
 import pytest
 
 import resight
+from resight.inference import density_of_model
 from resight.inference._compile import jit, simd
 
 CALLED = """
@@ -127,6 +129,20 @@ def test_pytensor_gets_a_folder_when_home_cannot_be_written(tmp_path, cache):
     found = subprocess.check_output([sys.executable, "-c", script], env=settings, text=True).strip()
     kept = not cache.startswith("file")
     assert Path(found).is_relative_to(tmp_path / cache) == kept
+
+
+def test_a_model_off_the_tape_outlives_damage_to_pytensors_own_cache(tmp_path, monkeypatch):
+    monkeypatch.setattr("pytensor.link.numba.cache.NUMBA_CACHE_PATH", tmp_path)
+    with pm.Model() as model:
+        pm.Potential("added", pm.math.sin(pm.Flat("x")))
+    density_of_model(model)
+    files = list(tmp_path.glob("*.nbi"))
+    assert files
+    for file in files:
+        file.write_bytes(file.read_bytes()[:100])
+    density = density_of_model(model).copy()
+    assert np.hstack(density.evaluate(np.ones(1))) == pytest.approx([np.sin(1), np.cos(1)])
+    assert density.expand(np.ones((1, 1)))["x"] == 1
 
 
 class Fields(NamedTuple):

@@ -98,6 +98,7 @@ ON_A_TAPE = {
         pt.gammaln(20 * x) + pt.erf(x) * pt.erfc(x) * pt.tanh(x) + pt.erfcx(x + 12 * TABLE.clip(0))
     ),
     "truth values": lambda x: x * x.astype("bool") + x * (x > 0).sum() + x * pt.any(x > 0.5),
+    "sums of truth values": lambda x: x * ((x > -9) + (x > 0)),
     "any function of data": lambda x: x * (~pt.constant([0, 1, 2]) + pt.sin(TABLE) + TABLE // 2),
     "unnamed data": lambda x: x * pytensor.shared(TABLE) + x**2 * pytensor.shared(-TABLE),
     "data of one name": lambda x: x * pm.Data("d", TABLE) + x**2 * pytensor.shared(-TABLE, "d"),

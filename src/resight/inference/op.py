@@ -10,7 +10,6 @@ import pytensor.tensor as pt
 from pytensor.gradient import DisconnectedType
 from pytensor.graph.basic import Apply
 from pytensor.graph.op import Op
-from pytensor.graph.traversal import ancestors
 from pytensor.link.numba.dispatch.basic import generate_fallback_impl, numba_funcify
 
 _ONE_AT_A_TIME = threading.Lock()  # a kernel has one place to work in
@@ -43,12 +42,6 @@ class Likelihood(Op):
         if not isinstance(cotangents[1].type, DisconnectedType):
             raise NotImplementedError("The likelihood has no second derivatives.")
         return [cotangents[0] * outputs[1]]
-
-
-def study_behind(model: Any) -> Any:
-    """The ``study`` of a model's likelihood, or None."""
-    ops = (getattr(variable.owner, "op", None) for variable in ancestors(model.potentials))
-    return next((op.study for op in ops if isinstance(op, Likelihood)), None)
 
 
 @numba_funcify.register(Likelihood)

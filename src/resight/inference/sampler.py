@@ -193,11 +193,3 @@ class _Sampler:
         """How many transitions may diverge. A run whose length the user fixed is never repeated."""
         share = _TOLERATED.get(next_accept(self.target_accept), math.inf)
         return share * self.plan.chains * draws if self.plan.longest > 1 else math.inf
-
-
-def rounds(
-    density: Density, plan: SamplerSettings, reporter: Reporter, tidy: Any = None
-) -> Iterator[tuple[Chains, Any]]:
-    """`sample`, for a caller that stops when the chains are clean."""
-    sampler = _Sampler(density, plan, reporter, tidy)
-    return ((chains, sampler.settings(chains)) for chains in sampler.rounds())

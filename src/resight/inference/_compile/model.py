@@ -1,9 +1,11 @@
 """A PyMC model as PyTensor itself evaluates it: the judge of a new tape, and the slow way round."""
 
 import math
+import pickle
+import threading
 import warnings
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -23,6 +25,8 @@ from resight.inference._compile.density import Density, Point, Shapes, Values, r
 from resight.inference._compile.graph import Graph, dims_of, outputs_of, serialise
 from resight.inference._compile.recorder import Recorder
 from resight.inference.op import Likelihood
+
+_CHECKED_POINTS = 5  # one may not take every branch
 
 
 class Model:
@@ -56,23 +60,29 @@ class Model:
         """NotImplementedError says why not."""
         density = replace(record(self.graph, self.given, self.kernel), centre=self.centre)
         try:
-            point = density.start(0)
+            points = list(map(density.start, range(_CHECKED_POINTS)))
         except InputError:
             if not np.isfinite(self._terms_at(np.zeros(density.size) + self.centre, density).sum()):
                 raise
         else:
-            terms = self._terms_at(point, density)
-            error = abs(density.evaluate(point)[0] - terms.sum())
-            # PyTensor takes some functions of whole numbers in single precision.
-            if np.isfinite(error) and error <= 1e-6 * (1 + np.abs(terms).sum()):
+            if all(self._agrees(point, density) for point in points):
                 return density
         raise NotImplementedError("a log density on which it and PyMC disagree")
 
-    def _terms_at(self, point: Point, density: Density) -> Point:
+    def _agrees(self, point: Point, density: Density) -> bool:
+        terms = self._terms_at(point, density)
+        error = abs(density.evaluate(point)[0] - terms.sum())
+        # PyTensor takes some functions of whole numbers in single precision.
+        return np.isfinite(error) and error <= 1e-6 * (1 + np.abs(terms).sum())
+
+    @cached_property
+    def _plain_terms(self) -> Any:
         """By PyTensor's Python code for each operation, which needs no compiling."""
-        function = self._function(self.terms, Mode("py", RewriteDatabaseQuery(include=[])))
+        return self._function(self.terms, Mode("py", RewriteDatabaseQuery(include=[])))
+
+    def _terms_at(self, point: Point, density: Density) -> Point:
         with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
-            terms = function(*unflattened(point, density.parameters).values())
+            terms = self._plain_terms(*unflattened(point, density.parameters).values())
         return np.concatenate(list(map(np.ravel, terms)))
 
     @cached_property
@@ -102,15 +112,26 @@ class Model:
                 on_unused_input="ignore",
             )
 
+    def _compiled(self, outputs: Sequence[Any], start: Sequence[Any]) -> Any:
+        """Compiled by a first call, and without PyTensor's cache if that is damaged or full."""
+        with np.errstate(all="ignore"):
+            try:
+                (function := self._function(outputs))(*start)
+            except (EOFError, OSError, pickle.UnpicklingError):
+                with pytensor.config.change_flags(numba__cache=False):
+                    (function := self._function(outputs))(*start)
+        return function
+
     def through_pytensor(self, reason: str) -> Density:
         model, names = self.model, list(self.outputs)
         found = model.eval_rv_shapes()
         shapes = {v.name: tuple(map(int, found[v.name])) for v in model.value_vars}
         logp = pm.pytensorf.rewrite_pregrad(pt.sum([term.sum() for term in self.terms]))
         gradient = pytensor.grad(logp, model.value_vars, disconnected_inputs="ignore")
-        kernel = _Callback(self._function([logp, *gradient]), shapes)
-        kernel.function(*unflattened(np.zeros(kernel.size) + self.centre, shapes).values())
-        derive = self._function(list(self.outputs.values()))
+        size = sum(map(math.prod, shapes.values()))
+        start = list(unflattened(np.zeros(size) + self.centre, shapes).values())
+        kernel = _Callback(self._compiled([logp, *gradient], start), shapes, size)
+        derive = self._compiled(list(self.outputs.values()), start)
 
         def expand(points: Any) -> Values:
             rows = [derive(*unflattened(point, shapes).values()) for point in points]
@@ -121,7 +142,7 @@ class Model:
             return Model(model, {**self.given, **changes}, self.kernel).through_pytensor(reason)
 
         recorder = Recorder()
-        call = recorder.density(recorder.apply(tape.CALL, *recorder.parameters([kernel.size])))
+        call = recorder.density(recorder.apply(tape.CALL, *recorder.parameters([size])))
         return Density(call, kernel, shapes, dims_of(model), expand, rebuild, self.centre, reason)
 
 
@@ -131,21 +152,19 @@ class _Callback:
 
     function: Any
     shapes: Shapes
-
-    @property
-    def size(self) -> int:
-        return sum(map(math.prod, self.shapes.values()))
+    size: int
+    lock: threading.Lock = field(default_factory=threading.Lock)
 
     def copy(self) -> "_Callback":
-        return replace(self, function=self.function.copy())
+        return self  # a copy would be compiled again, and Python runs one chain at a time anyway
 
     @cached_property
     def _code(self) -> Callable[..., float]:
-        function, shapes, size = self.function, self.shapes, self.size
+        function, shapes, size, lock = self.function, self.shapes, self.size, self.lock
 
         def call(point: int, gradient: int, _: Any) -> float:
             try:
-                with np.errstate(all="ignore"):
+                with lock, np.errstate(all="ignore"):
                     named = unflattened(jit.array_at(point, size).copy(), shapes)
                     value, *parts = function(*named.values())
             except Exception:  # C cannot take it, so the sampler rejects the point

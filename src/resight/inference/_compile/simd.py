@@ -31,7 +31,6 @@ def _width() -> int:
 
 
 WIDTH = _width()
-LANES = WIDTH
 
 _DOUBLES = ir.VectorType(ir.DoubleType(), WIDTH)
 _BITS = ir.VectorType(ir.IntType(64), WIDTH)

@@ -95,6 +95,8 @@ _ELEMENTWISE: dict[str, Callable[..., Any]] = {
 def _elementwise(name: str, function: str | None, dtype: str, *values: Any) -> Any:
     """``function`` is NumPy's or SciPy's name for it, by which data can take any operation."""
     wide = {"f": float, "b": bool}.get(np.dtype(dtype).kind, int)
+    if name == "Add" and wide is bool:  # as in NumPy, True + True is True
+        name = "OR"
     if function and not _traced(*values):
         library = special if function.startswith("scipy.special.") else np
         result = getattr(library, function.rpartition(".")[2])(*values)
