@@ -4,6 +4,7 @@
 to_python <- function(x, name = "") {
   if (is.null(x)) return(NULL)
   if (inherits(x, "rs_result")) return(live(x))
+  if (is.list(x) && identical(names(x), "formula")) x <- x$formula # as RMark has it
   if (inherits(x, "formula")) return(terms_of(x, name))
   if (is.data.frame(x) || length(dim(x)) > 1) return(table_of(x, name))
   if (is.raw(x)) return(x)
@@ -29,7 +30,7 @@ terms_of <- function(formula, name) {
   if (length(formula) != 2) {
     refuse(name, " has something left of the ~. Write it as ~", deparse1(formula[[3]]), ".")
   }
-  if (!identical(formula[[2]], 1)) enc2utf8(deparse1(formula[[2]]))
+  if (!identical(formula[[2]], 1)) enc2utf8(deparse1(formula[[2]], backtick = TRUE))
 }
 
 # A vector as logical, double or UTF-8 text, with dates and times as R prints them.

@@ -16,6 +16,8 @@ trend <- function(fit, first = NULL, last = NULL, ...) {
 }
 visitors <- function(fit) of_fit(fit, "visitors")
 movement <- function(fit) of_fit(fit, "movement")
+effects.rs_fit <- function(object, ...) method(object, "effects", ...)
+lagged_identification <- function(fit) of_fit(fit, "lagged_identification")
 survival_by_age <- function(fit) of_fit(fit, "survival_by_age")
 animals <- function(fit) of_fit(fit, "animals")
 parameters <- function(fit) of_fit(fit, "parameters")

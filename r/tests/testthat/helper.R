@@ -13,6 +13,12 @@ fit_briefly <- function(histories, ...) {
   rs_fit(histories, ..., seed = 1, chains = 2, draws = 60, tune = 60, progress = FALSE)
 }
 
+# The log and the table of animals of a simulated study.
+simulated <- function(...) {
+  reticulate::import("resight", convert = FALSE)$simulate(..., seed = 1L)$save(folder <- tempfile())
+  lapply(file.path(folder, c("sightings.csv", "catalogue.csv")), read.csv)
+}
+
 # Six animals over four years, and the same as a log.
 seen <- matrix(
   c(1, 1, 0, 1, 1, 0, 1, 1, 0, 1, 1, 0, 1, 1, 1, 1, 0, 0, 1, 1, 1, 0, 0, 0), 6, 4,

@@ -38,6 +38,8 @@ test_that("the shell's and Python's spellings become R's", {
 
 test_that("formulas become Python's terms", {
   expect_equal(to_python(~ effort + (1 | school:year)), "effort + (1 | school:year)")
+  expect_equal(to_python(~`body size`), "`body size`")
+  expect_equal(to_python(list(formula = ~sex)), "sex")
   expect_null(to_python(~1))
 })
 

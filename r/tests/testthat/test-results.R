@@ -31,6 +31,16 @@ test_that("a marked share adds the total, and fits are compared by name", {
   expect_setequal(quietly(rs_compare(list(a = fit, b = fit)))$name, c("a", "b"))
 })
 
+test_that("formulas and sites reach the model", {
+  tables <- simulated(years = 8L, size = TRUE, sites = TRUE)
+  names(tables[[2]]) <- c("id", "body size")
+  histories <- quietly(rs_read(tables[[1]], animals = tables[[2]], site_column = "site"))
+  fit <- quietly(fit_briefly(histories, "constant", detection = ~`body size`))
+  by_size <- subset(effects(fit), rate == "detection" & covariate == "body size")$median
+  expect_gt(tail(by_size, 1), 2 * by_size[[1]])
+  expect_equal(subset(movement(fit), from_site == to_site)$median, rep(0.8, 3), tolerance = 0.2)
+})
+
 test_that("a projection takes a list or a file of scenarios", {
   project <- function(...) quietly(rs_project(short_fit(), ..., years = 10, runs = 200, seed = 1))
   last <- function(projection) tail(as.data.frame(projection)$median, 1)
@@ -43,9 +53,7 @@ test_that("a projection takes a list or a file of scenarios", {
 })
 
 test_that("results are plotted, printed and whole after saveRDS", {
-  study <- reticulate::import("resight", convert = FALSE)$simulate(life_cycle = TRUE, seed = 1L)
-  study$save(folder <- tempfile())
-  tables <- lapply(file.path(folder, c("sightings.csv", "catalogue.csv")), read.csv)
+  tables <- simulated(life_cycle = TRUE)
   histories <- quietly(rs_read(tables[[1]], animals = tables[[2]]))
   calving <- quietly(
     rs_calving(histories, seed = 2^32, chains = 2, draws = 60, tune = 60, progress = FALSE)
