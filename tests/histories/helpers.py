@@ -78,8 +78,9 @@ def assert_advice_applies(path, message, options):
         key = flag.replace("-", "_")
         assert key in inspect.signature(rs.read).parameters, message
         if key not in options and key not in ("deaths", "animals", "survey_days"):
+            values = _ANY_VALUE | {"drop_conflicts": path.with_name("conflicts.csv")}
             try:
-                quietly(path, **options, **{key: _ANY_VALUE.get(key, "1")})
+                quietly(path, **options, **{key: values.get(key, "1")})
             except rs.InputError as error:
                 again = str(error)
             else:

@@ -88,7 +88,7 @@ class Table:
         option: str = "",
         *,
         what: str = "",
-        taken: Collection[int] = (),
+        taken: Collection[int | None] = (),
     ) -> int | None:
         """The column ``given`` to ``option``, unless that is "none"; or one with a ``usual`` name.
 
@@ -112,6 +112,15 @@ class Table:
         return InputError(
             f"{self.name}: {what} could be in {titles}. Choose one with {option}{by_number}."
         )
+
+    def lacks(self, option: str, wanted: str) -> InputError:
+        """The refusal of a table that was given to ``option`` without the columns for it."""
+        return InputError(f"{self.name}: {option} needs {wanted}, but has: {self.listing()}.")
+
+    def require_rows(self) -> None:
+        """Refuse a table that is only a header."""
+        if not len(self):
+            raise InputError(f"{self.name} has a header but no rows. Is it the right file?")
 
     def named(self, name: str | Sequence[str], option: str) -> int:
         """The column given to ``option``, by name or number from 1; of several, the first here."""

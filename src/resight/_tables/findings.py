@@ -2,7 +2,7 @@
 
 import re
 import shlex
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -14,9 +14,7 @@ from numpy.typing import NDArray
 
 from resight._core.concerns import Concern, Severity
 from resight._core.errors import InputError
-from resight._core.formats import counted as counted
-from resight._core.formats import quoted as quoted
-from resight._core.formats import some as some
+from resight._tables.core import Table
 
 _LISTED_PER_KIND = 50
 FATES = ("kept", "repeat", "out_of_season", "filtered", "dropped")
@@ -34,7 +32,7 @@ def option(name: str, value: object) -> str:
 class Findings:
     """Collected as reading goes, so that one error can list every fault.
 
-    ``positions`` are the columns that were used without being named in ``columns``.
+    ``columns`` names what served each purpose in each file, and ``positions`` numbers all in use.
     ``contradictions`` stop nothing, but are listed with any faults so that one pass shows all.
     ``conflicts`` are faults unless the user asked for ``dropping`` them: each has its text, and
     the kind of fact that is then set aside.
@@ -44,7 +42,7 @@ class Findings:
     concerns: list[Concern] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     columns: dict[str, dict[str, str]] = field(default_factory=dict)
-    positions: dict[str, set[int]] = field(default_factory=dict)
+    positions: dict[str, set[int]] = field(default_factory=lambda: defaultdict(set))
     ignored: dict[str, list[str]] = field(default_factory=dict)
     checksums: dict[str, str] = field(default_factory=dict)
     contradictions: list[str] = field(default_factory=list)
@@ -96,9 +94,29 @@ class Findings:
             self.rows[fate] += int(count)
             self.reasons.setdefault(fate, Counter())[reason] += int(count)
 
-    def used(self, file: str, purpose: str, column: str) -> None:
-        """Record which column served a purpose."""
-        self.columns.setdefault(file, {})[purpose] = column
+    def used(self, table: Table, purpose: str, *columns: int) -> None:
+        """Record which columns served a purpose."""
+        self.columns.setdefault(table.name, {})[purpose] = ", ".join(
+            table.header[k] for k in columns
+        )
+        self.positions[table.name].update(columns)
+
+    def column(
+        self, table: Table, purpose: str, usual: Sequence[str], *args: Any, **kwargs: Any
+    ) -> int | None:
+        """`Table.match`, with a record of the column that it finds."""
+        if (column := table.match(usual, *args, **kwargs)) is not None:
+            self.used(table, purpose, column)
+        return column
+
+    def adopt(self, trial: "Findings") -> None:
+        """Keep what a trial reading found."""
+        self.concerns += trial.concerns
+        self.notes += trial.notes
+        self.conflicts += trial.conflicts
+        self.ambiguous_dates |= trial.ambiguous_dates
+        for file, used in trial.columns.items():
+            self.columns.setdefault(file, {}).update(used)
 
     @contextmanager
     def collecting(self) -> Iterator[None]:
@@ -117,5 +135,6 @@ class Findings:
         text = "\n- ".join(["The data have several problems:"] * (len(faults) > 1) + faults)
         if self.conflicts and not self.dropping:
             self.conflicts = []
-            text += "\nTo set the conflicting facts aside and list them, give --drop-conflicts."
+            text += "\n" if len(faults) > 1 else " "
+            text += "To set conflicting facts aside and list them, give --drop-conflicts."
         raise InputError(text)

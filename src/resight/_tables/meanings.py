@@ -6,7 +6,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from resight._tables.core import MISSING, Table, name_key
-from resight._tables.grid import Column
 
 DEATH = (
     *("death date", "date of death", "death", "died", "date died", "date dead", "death year"),
@@ -25,15 +24,10 @@ _FEW = 30
 _TOTAL = re.compile(r"(?i)(grand )?totals?\b.*|sum:?")
 _ALIVE = re.compile(r"alive|live|living|viv[oa]|vivante?|lebend|lebt|levend")
 _DEAD = re.compile(r"(found|presumed)?dead|died|deceased|carcass|muert[oa]|mort[oae]?|tot|dood")
-_DEATH_WORD = (
-    r"dead|died|death|deceased|carcass|corpse|cadaver|mortalit(y|ies)|necrops\w+|killed|drowned"
-    r"|euthani[sz]ed|muert[oa]|mort[oae]?|totfund|dood"
-)
 _TELLS_OF_DEATH = re.compile(
-    rf"(?i)(?<!not )(?<!no )(?<![^\W_])({_DEATH_WORD})(?![^\W_])(?! (calf|fish|seal|prey))"
-)
-_HEADS_DEATHS = re.compile(
-    rf"(is|was|found|known|recovered)?({_DEATH_WORD})(flag|code|yn|event|recovery)?"
+    r"(?i)(?<!not )(?<!no )(?<![^\W_])((is|found)?dead|died|deaths?|deceased|doa|carcass(es)?"
+    r"|corpse|cad[a\xe1]ver|mortalit(y|ies)|necrops\w+|(road)?kill(ed)?|drowned|euthani[sz]ed"
+    r"|stranded|muert[oa]|mort[oae]?|totfund|tot gefunden|dood)(?![^\W_])(?! (calf|fish|seal|prey))"
 )
 _SPECIES = re.compile(
     r"(encounter)?(species|especie|espece|specie|taxon|specificepithet).{0,4}"
@@ -66,8 +60,13 @@ def mixed_species(table: Table) -> tuple[int, list[str]] | None:
     return None
 
 
-def tell_of_death(cells: Column) -> NDArray[np.bool_]:
-    """Which cells of a column of remarks have a word of death."""
+def tell_of_death(table: Table, column: int) -> NDArray[np.bool_]:
+    """Which cells of a column have a word of death, or say anything under such a heading."""
+    cells = table.columns[column]
+    if _TELLS_OF_DEATH.search(re.sub("(?<=[a-z])(?=[A-Z])", " ", table.header[column])):
+        empty = cells.where({"0", *NO, *MISSING}) | cells.test(lambda v: _ALIVE.match(v.casefold()))
+        if empty.any():
+            return ~empty
     if not _TELLS_OF_DEATH.search("\n".join(cells.values[:20_000])):
         return np.zeros(len(cells.codes), bool)
     return cells.test(_TELLS_OF_DEATH.search)
@@ -92,11 +91,7 @@ def fates(table: Table) -> dict[int, tuple[NDArray[np.bool_], NDArray[np.bool_]]
         title, yes, no = name_key(table.header[k]), words & {"1", *YES}, words & {"0", *NO}
         if words == yes | no and _ALIVE.fullmatch(title):
             alive, dead = yes, no
-        elif (
-            words == yes | no
-            and title != "tot"
-            and (_DEAD.fullmatch(title) or _HEADS_DEATHS.fullmatch(title))
-        ):
+        elif words == yes | no and title != "tot" and _DEAD.fullmatch(title):
             alive, dead = no, yes
         if alive or dead:
             found[k] = table.columns[k].where(alive), table.columns[k].where(dead)

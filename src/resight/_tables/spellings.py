@@ -34,6 +34,10 @@ _MONTH_NAMES = (
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+", re.IGNORECASE)
 _YEAR_FIRST = re.compile(r"(\d{4})[-/._: \u5e74]+(\d\d?)[-/._: \u6708]+(\d\d?)[.\u65e5]?")
 _RUN_TOGETHER = re.compile(r"(\d{4})(\d\d)(\d\d)(?:T?\d{6}Z?|\.0)?")
+_ISO_SPAN = re.compile(
+    r"(\d{4}-\d\d-\d\d|\d{4}-\d\d(?=.+-))(?:T[^/]*)?(?:/| to | - )"
+    r"(?:((?:\d{4}-)?(?:\d\d-)?\d\d)|\d\d:[\d:]+Z?)"
+)
 EARLIEST_STUDY = 1960
 _DAYS_TO_1904 = 1462
 _EXCEL_EPOCH = datetime.date(1899, 12, 30)
@@ -122,10 +126,11 @@ def in_order(parts: tuple[str, ...], order: str) -> Span | None:
 def plain_date(cell: str, *, from_1904: bool = False) -> Span | None:
     """Any spelling that can be read one way only. Some workbooks count days ``from_1904``."""
     cell = _WEEKDAY.sub("", cell)
-    if match := re.fullmatch(r"(\d{4}-\d\d-\d\d)(?:T[^/]*)?/((?:\d{4}-)?(?:\d\d-)?\d\d)", cell):
+    if match := _ISO_SPAN.fullmatch(cell):
         # An ISO span may leave out what its end shares with its start.
-        start, end = plain_date(match[1]), plain_date(match[1][: -len(match[2])] + match[2])
-        return (start[0], end[1]) if start and end and start <= end else None
+        end = match[2] or match[1]
+        start, stop = plain_date(match[1]), plain_date(match[1][: -len(end)] + end)
+        return (start[0], stop[1]) if start and stop and start <= stop else None
     if match := _YEAR_FIRST.fullmatch(cell) or _RUN_TOGETHER.fullmatch(cell):
         return span(*map(int, match.groups()))
     if re.fullmatch(r"\d{4}([.,]0+)?", cell):

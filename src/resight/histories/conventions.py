@@ -78,10 +78,7 @@ def group_names(values: Iterable[str]) -> dict[str, str]:
     words = {value.casefold() for value in spellings}
     same = {"m": "male", "f": "female"} if words & {"male", "female"} else {}
     blank = MISSING | {"u"} if same or words <= MISSING | {"m", "f", "u"} else MISSING
-    blank |= (
-        {"0"}
-        if words & {"m", "f", *same.values()} and words - blank <= {"0", "m", "f", "male", "female"}
-        else set()
-    )
+    if words & {"m", "f", *same.values()} and words - blank <= {"0", "m", "f", "male", "female"}:
+        blank |= {"0"}
     chosen = dict.fromkeys(blank, UNKNOWN_GROUP)
     return {v: chosen.setdefault(same.get(v.casefold(), v.casefold()), v) for v in spellings}

@@ -52,6 +52,7 @@ def overview(histories: Histories) -> dict[str, Any]:
         "traits": list(histories.traits),
         "sites": histories.sites and histories.sites._summary(),
         "crossed_threshold": source.crossed_threshold,
+        "marked_share_estimate": source.marked_share and list(source.marked_share),
         "birth_season": better and better._asdict(),
         "deaths": int((histories.dead_by >= 0).sum()),
         "removed": int(histories.removed.sum()),

@@ -160,13 +160,9 @@ def checked_traits(given: Mapping[str, ArrayLike], histories: Histories) -> Trai
         if array.dtype == object:
             import pandas as pd
 
-            known, numeric = (
-                pd.notna(array),
-                all(isinstance(v, Real) for v in array[pd.notna(array)]),
-            )
-            array = np.where(known, array, np.nan if numeric else "").astype(
-                float if numeric else str
-            )
+            known = pd.notna(array)
+            unknown = np.nan if all(isinstance(value, Real) for value in array[known]) else ""
+            array = np.where(known, array, unknown).astype(type(unknown))
         traits[str(name)] = array.astype(float if array.dtype.kind in "biuf" else str)
     sources = [histories.biographies.sex] if histories.biographies else []
     sources += [traits["sex"]] if "sex" in traits and traits["sex"].dtype != float else []

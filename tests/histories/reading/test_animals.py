@@ -215,7 +215,7 @@ def test_a_census_of_killer_whales(real_data):
     lives = zip(table["animal"], table["birth"], table["death"].fillna(2025), strict=True)
     rows = [(name, y) for name, born, died in lives for y in range(max(born, 1976), int(died) + 1)]
     census = pd.DataFrame(rows, columns=["id", "year"])
-    with pytest.raises(InputError, match=r"^[^\n]*'K036' has a calf in 2025, but is male.*\n.*$"):
+    with pytest.raises(InputError, match=r"^[^\n]*'K036' has a calf in 2025, but is male.*$"):
         quietly(census, animals=real_data / "srkw/orca.csv")
     table.loc[table["animal"] == "K036", "sexF1M2"] = 1
     calved = quietly(census, animals=table).biographies.calved

@@ -7,7 +7,7 @@ import pytest
 from resight import InputError
 from resight._core.toml import file_format
 from tests.histories.helpers import assert_same, lines, quietly, warned
-from tests.histories.reading.reference import DAY, LOG, NUMBER, YEAR, is_right, with_rows
+from tests.histories.reading.reference import DAY, LOG, NUMBER, WIDE, YEAR, is_right, with_rows
 
 ANIMALS = lines(
     "id,sex,birth,death,mother,first_calving",
@@ -47,7 +47,7 @@ def test_conflicts_are_set_aside_and_listed(read, tmp_path, monkeypatch):
         )
     ]
     assert all(problem in str(caught.value) for problem in listed["problem"])
-    assert warned(histories, "conflicts_set_aside", "3 mothers", "log_conflicts.csv")
+    assert warned(histories, "conflicts_set_aside", "mother (3)", "log_conflicts.csv")
     assert is_right(histories)
     assert sum(histories.provenance.rows.values()) == len(LOG) + 1
     lives = histories.biographies
@@ -55,6 +55,38 @@ def test_conflicts_are_set_aside_and_listed(read, tmp_path, monkeypatch):
     assert lives.mother[4:8].tolist() == [1, -1, -1, -1]
     assert (lives.sex[9], lives.born_from[9]) == ("", 1999)
     assert histories.dead_by[:3].tolist() == [5, -1, -1]
+
+
+def test_tables_that_number_their_animals_differently(real_data, tmp_path):
+    folder = real_data / "sharkbay-mcentee"
+    for drop in (False, tmp_path / "c.csv"):
+        with pytest.raises(InputError, match="too many to set aside") as caught:
+            quietly(
+                folder / "BaSTA_data.csv", animals=folder / "lifespan_data.csv", drop_conflicts=drop
+            )
+        assert "--drop-conflicts" not in str(caught.value)
+
+
+def test_births_of_other_animals_are_not_set_aside(tmp_path):
+    animals = pd.DataFrame({"id": LOG["id"].unique(), "birth": [2000, 2017] * 15})
+    with pytest.raises(InputError, match="15 such conflicts among 30 animals"):
+        quietly(LOG, animals=animals, drop_conflicts=tmp_path / "c.csv")
+
+
+def test_where_the_conflicts_are_written(read, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    log = read.file(text := with_rows(("K101", "2012-02-30")).to_csv(index=False), "log.csv")
+    for yes in (1, np.True_):
+        assert quietly(log, drop_conflicts=yes).provenance.options["drop_conflicts"] is True
+    with pytest.raises(InputError, match="write over"):
+        quietly(log, drop_conflicts=log)
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["log.csv", "log_conflicts.csv"]
+    assert log.read_bytes() == text.encode()
+
+
+def test_two_data_frames_keep_their_own_columns():
+    animals = pd.DataFrame({"id": WIDE.index, "mass": range(30), "birth": 2000})
+    assert quietly(WIDE, animals=animals).traits["mass"].tolist() == list(range(30))
 
 
 def test_a_removal_that_is_contradicted(tmp_path):

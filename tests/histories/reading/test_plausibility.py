@@ -43,6 +43,10 @@ def advice(text):
         *("r_day_numbers.csv", "r_day_numbers_year.csv"),
         LOG.assign(date=LOG["date"] + "T09:00Z/" + LOG["date"] + "T17:30Z"),
         LOG.assign(date=LOG["date"] + "/09-01"),
+        LOG.assign(date=LOG["date"] + "T09:00/17:00"),
+        LOG.assign(date=LOG["date"] + " to " + LOG["date"]),
+        LOG.assign(date=DAY.dt.strftime("%Y-06/%Y-08")),
+        LOG.assign(**{"cause of death": ""}),
         LOG.assign(date=(DAY - pd.Timestamp("1970-01-01")).dt.days + 0.5),
         LOG.assign(date=(DAY - pd.Timestamp("1899-12-30")).dt.days),
         LOG.assign(id=NUMBER.astype("Int64")),
@@ -80,6 +84,16 @@ def test_read_rightly_without_alarm(given):
         (LOG.replace({"K101": "Sep-01"}), "spoiled_ids", ["'Sep-01'"]),
         (LOG.replace({"K101": "2024-03-01"}), "spoiled_ids", ["2024-03-01"]),
         (LOG.replace({"K101": "1,2E+07"}), "spoiled_ids", ["'1,2E+07'"]),
+        (LOG.replace({"K101": "02-ene"}), "spoiled_ids", ["'02-ene'"]),
+        (LOG.replace({"K101": "45414"}), "spoiled_ids", ["'45414'"]),
+        (LOG.assign(id=982000123450000 + NUMBER // 5 * 100), "spoiled_ids", ["rounded"]),
+        (with_rows(("K10S", DAYS[-1])), "lookalike_ids", ["'K10S'"]),
+        (with_rows(("\u041a105", DAYS[-1])), "lookalike_ids", ["'K105'"]),
+        (LOG.assign(**{"cause of death": np.where(TEN_LAST, "net", "")}), "dead_as_alive", ["10"]),
+        (LOG.assign(c=np.where(TEN_LAST, "beached carcass", "live")), "dead_as_alive", ["10"]),
+        (LOG.assign(dead=np.where(TEN_LAST, "yes", "no")), "dead_as_alive", ["10 rows"]),
+        (LOG.assign(pass1=NUMBER % 2, pass2=YEAR % 2), "absences_as_sightings", ["'pass1'"]),
+        (WIDE.set_axis([f"10/{k}" for k in range(1, 7)], axis=1), "days_as_years", ["--pool 6"]),
         ("letter_o_for_zero.csv", "lookalike_ids", ["'B20104' / 'B2O104'"]),
         (with_rows(("Kl04", DAYS[-1])), "lookalike_ids", ["'Kl04'"]),
         ("found_dead_text.csv", "dead_as_alive", ["'Circumstances'", "10 rows"]),
@@ -128,6 +142,7 @@ def test_doubted(given, code, values):
             "one_id_for_many",
         ),
         (with_rows(*(("K999", day) for day in DAYS[::4] for _ in range(4))), "one_id_for_many"),
+        (with_rows(*(("K999", day) for day in DAYS)), "one_id_for_many"),
         ("ring_replaced.csv", "ids_changed"),
         (
             LOG.assign(
@@ -159,7 +174,9 @@ def test_the_remedy_gives_the_right_histories(given, code):
         ("pit_scientific.csv", "lost their digits"),
         (LOG.assign(id=[f"9,{n // 5}E+14" for n in NUMBER]), "lost their digits"),
         ("id_counts_within_day.csv", "'ID#'.*'Marca Derecha'"),
-        ("age_taken_for_id.csv", "Title"),
+        ("age_taken_for_id.csv", "likeliest is 'Title'"),
+        (LOG.assign(id=LOG.groupby("date").cumcount(), fin=LOG["id"])[NUMBER % 5 > 0], "'fin'"),
+        (LOG.assign(date=DAY.dt.day_of_year), "not a possible date"),
         ("empty_freq.csv", "row 2: the count is ''"),
         ("only_sighting_missing.csv", "row 3: .*'B'.* missing value in occasion 2001"),
         ("states_table.csv", r"^[^\n]*sites or states[^\n]*$"),
@@ -174,6 +191,41 @@ def test_the_other_column_names_the_animals():
     assert quietly(MISREAD / "id_counts_within_day.csv", id_column="Marca Derecha").animals == 80
     assert quietly(MISREAD / "age_taken_for_id.csv", id_column="Title").animals == 150
     assert quietly(MISREAD / "age_taken_for_id.csv", id_column="minimumAge").verdict == "unreliable"
+
+
+def test_a_code_for_unseen_that_starts_at_the_first_sighting():
+    table = WIDE.replace(0, 2).where(WIDE.cumsum(axis=1) > 0, 0)
+    with pytest.raises(InputError, match="--unseen"):
+        quietly(table, counts=True)
+    assert is_right(quietly(table, unseen=2))
+    until_last = table.where(WIDE.iloc[:, ::-1].cumsum(axis=1) > 0, 0)
+    assert warned(quietly(until_last, counts=True), "always_seen", "--unseen")
+    assert quietly(until_last, counts=True, unseen=0).verdict == "sound"
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_code_that_ends_histories_needs_no_word_for_death(seed):
+    rng = np.random.default_rng(seed)
+    animal, year = np.nonzero(np.ones((400, 10)))
+    start = rng.integers(9, size=400)[animal]
+    seen = (year >= start) & (year < start + rng.geometric(0.15, 400)[animal])
+    log = pd.DataFrame({"id": animal + 1, "year": 2001 + year})[seen & (rng.random(4000) < 0.6)]
+    log["visitor"] = log.groupby("id")["year"].transform("size") == 1
+    log["camera"], log["k"] = log["year"] == 2010, rng.integers(1, 4, len(log))
+    for carcasses in (0, 0.3):
+        found = ~log["id"].duplicated(keep="last") & (rng.random(len(log)) < carcasses)
+        log["k"] = log["k"].mask(found, 7)
+        table = log.pivot_table("k", "id", "year", fill_value=0).astype(int)
+        for histories in (quietly(log), quietly(table, counts=True)):
+            assert warned(histories, "dead_as_alive", "'7'") == bool(carcasses)
+            assert (histories.verdict == "sound") != bool(carcasses)
+
+
+@pytest.mark.parametrize("form", ["{}", "01/06/{}", "{0}-06-01 to {0}-08-31"])
+def test_sessions_that_a_comment_dates(read, form):
+    sessions = ", ".join(map(form.format, (2001, 2002, 2003, 2006, 2007, 2008)))
+    content = lines(f"/* Exported 2020-03-04: {sessions} */", *(f"{h} 1;" for h in STRINGS))
+    assert warned(read(content, "a.inp"), "design_ignored", "--intervals 1,1,3,1,1")
 
 
 def test_headings_that_are_days():

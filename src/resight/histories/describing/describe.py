@@ -56,6 +56,7 @@ def _facts(summary: dict[str, Any]) -> list[str]:
     groups = some(f"{name} {count:,}" for name, count in summary["groups"].items())
     use = "used" if summary["use_out_of_season"] else "used only by the paper's presets"
     extended = summary["extended_out_of_season"]
+    share = summary["marked_share_estimate"]
     facts = {
         "Known groups": groups,
         "Known of their lives": ", ".join(
@@ -64,6 +65,7 @@ def _facts(summary: dict[str, Any]) -> list[str]:
         ),
         "Traits of the animals, for use in terms": some(summary["traits"], 12),
         "Animals that cross the threshold of distinctiveness": summary["crossed_threshold"],
+        "Marked share of the graded rows": share and f"{share[0]:.2f} (SE {share[1]:.2f})",
         "Recorded deaths": summary["deaths"],
         "Removed at capture": summary["removed"],
         "Known alive for longer from sightings out of season": extended and f"{extended} ({use})",

@@ -39,6 +39,7 @@ _FACTS = {
     "mother": "mother",
     "first_calving": "first calving",
 }
+_TIMES = ("born_from", "born_to", "born", "birth_day", "first_calving")
 type Years = NDArray[np.float64]
 
 
@@ -240,10 +241,7 @@ def add_animals(
         )
         return
     draft.dead_by, draft.biographies = trial.dead_by, trial.biographies
-    found.concerns += doubts.concerns
-    found.notes += doubts.notes
-    found.conflicts += doubts.conflicts
-    found.columns[draft.name] |= doubts.columns.get(draft.name, {})
+    found.adopt(doubts)
 
 
 def _add(
@@ -267,6 +265,7 @@ def _add(
         scale = replace(scale, late=bool(later.mean() > 0.5))
     rows = [life for source in sources for life in _lives(source, scale, found)]
     deaths = [*deaths, *(death for source in sources for death in source.deaths)]
+    dated = {life.id for life in rows if _is_known(life.born_from)} | {x.id for x in deaths}
     doubted = place_deaths(draft, deaths, options, found)
     for life in rows:
         life.mother = draft.renamed.get(life.mother, life.mother)
@@ -282,19 +281,14 @@ def _add(
         draft.groups = [life.sex or UNKNOWN_GROUP for life in lives]
 
     _limit_births(draft, lives, everyone, scale, found)
+    _require_same_animals(len(dated.intersection(draft.ids)), found)
     calved = np.zeros_like(draft.detections) if draft.calved is None else draft.calved.copy()
 
     def unmark(i: int, t: int, text: str, found: Findings) -> None:
         calved[i, t] = not found.conflict(text, "calving")
 
     marked = [
-        Calving(
-            lives[i],
-            scale.opens[t],
-            scale.closes[t],
-            draft.last_sighting(i)[1],
-            partial(unmark, i, t),
-        )
+        Calving(lives[i], scale.opens[t], scale.closes[t], draft.place(i), partial(unmark, i, t))
         for i, t in np.argwhere(calved)
     ]
     check_lives(everyone, marked, found)
@@ -302,17 +296,25 @@ def _add(
     vague = _mark_calvings(calved, draft.detections, row, everyone, scale, found)
     draft.biographies = Biographies(
         sex=np.array([life.sex for life in lives], dtype=str),
-        born_from=np.array([life.born_from for life in lives]),
-        born_to=np.array([life.born_to for life in lives]),
         mother=np.array([row.get(life.mother, -1) for life in lives]),
-        first_calving=np.array([life.first_calving for life in lives]),
         calved=calved,
-        born=np.array([life.born for life in lives]),
-        birth_day=np.array([life.birth_day for life in lives]),
         vague_calvings=np.reshape(
             [(row[x.mother], x.born_from, x.born_to) for x in vague], (-1, 3)
         ),
+        **{key: np.array([getattr(life, key) for life in lives]) for key in _TIMES},
     )
+
+
+def _require_same_animals(dated: int, found: Findings) -> None:
+    """Many births and deaths at odds with the sightings are no slips, and the rest no better."""
+    clashes = [text for text, fact in found.conflicts if fact in ("birth", "death")]
+    if len(clashes) > max(10, dated / 5):
+        found.faults, found.conflicts = clashes[:3], []
+        raise InputError(
+            f"There are {len(clashes):,} such conflicts among {dated:,} animals with a birth or a "
+            "death, too many to set aside. Check that an ID means the same animal in every table, "
+            "and that the years are labelled alike."
+        )
 
 
 def _count_missing(draft: Draft, source: Lives, found: Findings) -> None:

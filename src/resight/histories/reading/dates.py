@@ -204,6 +204,8 @@ def _occasion_numbers(values: NDArray[np.object_]) -> dict[str, Span]:
     """Occasions numbered 1, 2, ... stand as the years 1, 2, ..."""
     if not all(re.fullmatch(r"\d{1,3}", v) and 0 < int(v) <= MAX_OCCASIONS for v in values):
         return {}
+    if len(values) and min(map(int, values)) > 99:  # Days of the year, most likely.
+        return {}
     return {value: _as_year(int(value)) for value in values}
 
 

@@ -66,12 +66,9 @@ def read_deaths(table: Table, ids: Sequence[str], options: Options, found: Findi
     if not ways and (blank := table.find(*meanings.DEATH)):
         ways = [blank[:1]]
     if animal is None or not ways:
-        raise InputError(
-            f"{table.name}: --deaths needs a column 'id' and a column 'date' or 'year', but the "
-            f"columns are: {table.listing()}. Rename them."
-        )
-    found.used(table.name, "id of the dead", table.header[animal])
-    found.used(table.name, "date of death", ", ".join(table.header[k] for k in ways[0]))
+        raise table.lacks("--deaths", "a column 'id' and a column 'date' or 'year'")
+    found.used(table, "id of the dead", animal)
+    found.used(table, "date of death", *ways[0])
     table = _without_the_living(replace(table, ids=table.columns[animal]), named, found)
     undated = table.missing(ways[0][0]) | table.columns[ways[0][0]].where(["0"])
     if undated.any():
@@ -103,7 +100,7 @@ def _without_the_living(table: Table, death: int | None, found: Findings) -> Tab
     for k, (alive, dead) in meanings.fates(table).items():
         is_status = k in table.find("status", "fate", *names.LIVING)
         other = (alive | (is_status & ~dead & ~table.missing(k))) & dated & keep
-        found.used(table.name, "status", table.header[k])
+        found.used(table, "status", k)
         if other.any():
             row = other.argmax()
             found.note(
@@ -140,11 +137,11 @@ def place_deaths(draft: Draft, deaths: list[Death], options: Options, found: Fin
         middle = death.earliest + (death.latest - death.earliest) // 2
         season = int((draft.periods or options.season).slot(np.array([middle]))[0]) // 2
         dead_by = season + 1 if draft.periods else bisect_right(starts, season)
-        day, place = draft.last_sighting(i)
+        day = None if draft.last_day is None else draft.last_day[i]
         alive = draft.alive_until[i]
         if dead_by <= alive if day is None else day > death.latest:
             text = (
-                f"{place}: {quoted(death.id)} is seen in "
+                f"{draft.place(i)}: {quoted(death.id)} is seen in "
                 f"{draft.labels[alive] if day is None else day}, after its death on "
                 f"{death.written} ({death.place}). Correct the ID or one of the dates."
             )

@@ -15,6 +15,11 @@ from resight.histories.season import Days
 from resight.histories.surveys import Surveys, build_surveys
 
 _QUARTERS = {11: "Dec-Feb", 2: "Mar-May", 5: "Jun-Aug", 8: "Sep-Nov"}
+# What `Histories.from_array` takes from a draft as it stands.
+HISTORY_FIELDS = (
+    *("detections", "ids", "labels", "intervals", "surveyed", "alive_until", "dead_by", "removed"),
+    *("groups", "simulated", "surveys", "traits", "photographed_otherwise"),
+)
 type Place = Callable[[int], str]
 
 
@@ -83,9 +88,9 @@ class Visits:
 class Draft:
     """The fields of Histories, and what is needed to place deaths and to word faults.
 
-    ``years`` is the year in which each occasion starts, where known. ``last_sighting`` gives,
-    for an animal's index, the earliest day on which its last sighting can have been (None if
-    only its occasion is known) and where that is written. ``periods`` are the occasions where
+    ``years`` is the year in which each occasion starts, where known. ``place`` says where each
+    animal's last sighting is written, and ``last_day`` the earliest day on which that can have
+    been, if more than its occasion is known. ``periods`` are the occasions where
     they are not years, and ``decimal_years`` their mean dates. ``column_names`` are the headings
     of the occasions in a table, ``rows`` that table with an ID for each row, and ``calved`` its
     marks of new calves. ``renamed`` gives the present ID for each former one.
@@ -100,7 +105,8 @@ class Draft:
     alive_until: NDArray[np.int64]
     dead_by: NDArray[np.int64]
     removed: NDArray[np.bool_]
-    last_sighting: Callable[[int], tuple[np.datetime64 | None, str]]
+    place: Place
+    last_day: Days | None = None
     groups: list[str] | None = None
     intervals: list[float] | None = None
     simulated: bool = False
@@ -117,8 +123,7 @@ class Draft:
     visits: Visits | None = None
     traits: dict[str, NDArray[Any]] = field(default_factory=dict)
     photographed_otherwise: NDArray[np.bool_] | None = None
-    crossed_threshold: int | None = None
-    marked_share: tuple[float, float] | None = None
+    grades: pd.DataFrame | None = None
     renamed: dict[str, str] = field(default_factory=dict)
 
     def pool(self, sizes: Sequence[int], labels: Sequence[int | str]) -> None:

@@ -1,4 +1,4 @@
-"""The optional columns: grades, yes-or-no marks, known groups and positions."""
+"""The optional columns: grades, yes-or-no marks, sexes and positions."""
 
 import math
 import re
@@ -14,10 +14,19 @@ from resight._tables.findings import Findings
 from resight._tables.grid import Column
 from resight._tables.meanings import NO, YES
 from resight._tables.numbers import has_failed, to_number
+from resight.histories.biographies import PLAIN_SEXES
 from resight.histories.conventions import UNKNOWN_GROUP
 from resight.histories.reading import names
 from resight.histories.reading.options import Options, Threshold
 
+_SEXES = {
+    **PLAIN_SEXES,
+    **dict.fromkeys(("fem", "hembra", "h", "f\xeamea", "femea", "femelle", "femmina"), "F"),
+    **dict.fromkeys(("weiblich", "w", "\u2640"), "F"),
+    **dict.fromkeys(("macho", "m\xe2le", "maschio", "m\xe4nnlich", "\u2642"), "M"),
+    **dict.fromkeys((*MISSING, "u", "x", "nd", "indet", "undetermined", "unsexed"), ""),
+}
+_SEX_KEY = re.compile(r"(?:sex|gender)(?:code)?((?:\d[a-z]+){2,3}|(?:[a-z]+\d){2,3})")
 _ANGLE = re.compile(
     r"([NSEW+-]?)\s*(\d+(?:[.,]\d+)?)(?:[^\w.,]+|[^\x00-\x7f]\s*|$|(?=[NSEW]))"
     r"(?:(\d+(?:[.,]\d+)?)\W*)?(?:(\d+(?:[.,]\d+)?)\W*)?([NSEW]?)"
@@ -49,10 +58,8 @@ def _is_symbol(cell: str, name: str) -> bool:
 
 def removals(table: Table, found: Findings) -> NDArray[np.bool_]:
     """Which rows say that the animal was removed."""
-    column = table.match(names.REMOVED)
-    if column is None:
+    if (column := found.column(table, "removed", names.REMOVED)) is None:
         return np.zeros(len(table), bool)
-    found.used(table.name, "removed", table.header[column])
     cells = table.columns[column]
     marks = mark_values(cells)
     found.fault_each(
@@ -104,7 +111,7 @@ def _passes(
 ) -> NDArray[np.bool_]:
     what = threshold.what
     column = _grade_column(table, threshold)
-    found.used(table.name, what, table.header[column])
+    found.used(table, what, column)
     cells, blank = table.columns[column], table.missing(column)
     ranks = np.array([_rank(value, threshold) for value in cells.values], float)
     if math.isnan(least := _rank(threshold.minimum, threshold)):
@@ -171,18 +178,50 @@ def sex_indicators(table: Table, found: Findings) -> list[str] | None:
     marks = np.array([table.numbers(k) for k in columns])
     if len(columns) != 2 or not np.isin(marks, (0, 1)).all() or marks.sum(axis=0).max() != 1:
         return None
-    found.used(table.name, "group", ", ".join(table.header[k] for k in columns))
+    found.used(table, "group", *columns)
     labels = [name_key(table.header[k]).removeprefix("sex").title() for k in columns]
     return np.select(list(marks == 1), labels, UNKNOWN_GROUP).tolist()
+
+
+def sexes(table: Table, found: Findings) -> Column:
+    """Numbers count only under a heading that explains them, such as ``sex (1=F, 2=M)``."""
+    column, codes = table.match(names.SEX), dict(_SEXES)
+    for k, title in enumerate(table.header):
+        if column in (None, k) and (
+            key := _SEX_KEY.fullmatch(name_key(re.sub(r"[(\[]", "", title)))
+        ):
+            words, digits = re.findall(r"[a-z]+", key[1]), re.findall(r"\d", key[1])
+            codes |= {
+                digit: _SEXES.get(word, "") for digit, word in zip(digits, words, strict=True)
+            }
+            column = k
+    if column is None:
+        if marked := sex_indicators(table, Findings()):
+            return Column.of_cells(PLAIN_SEXES.get(word.casefold(), "") for word in marked)
+        return Column.of(np.zeros(len(table), np.uint8), [""])
+    found.used(table, "sex", column)
+    cells = table.columns[column]
+    words = [re.sub(r"(?<=\d)[.,]0+$", "", cell.casefold()) for cell in cells.values]
+    if any(map(codes.get, words)):
+        codes.setdefault("0", "")
+    if "f" in words:
+        del codes["h"]  # Beside F, an H cannot stand for hembra.
+    if (odd := np.array([word not in codes for word in words], bool)).any():
+        found.contradiction(
+            "sex_unread",
+            f"{table.name}: the sex is read as unknown in {counted(odd[cells.codes].sum(), 'row')} "
+            "that say "
+            f"{some(map(quoted, sorted(cells.values[odd])), 5)}. Write F or M, or explain "
+            "numbers in the heading, as in 'sex (1=F, 2=M)'.",
+        )
+    return Column.of(cells.codes, [codes.get(word, "") for word in words])
 
 
 def coordinates(table: Table, what: str, found: Findings) -> NDArray[np.float64]:
     """The ``latitude`` or ``longitude`` of each row in decimal degrees; NaN where not known."""
     usual, limit = (names.LATITUDE, 90) if what == "latitude" else (names.LONGITUDE, 360)
-    column = table.match(usual)
-    if column is None:
+    if (column := found.column(table, what, usual)) is None:
         return np.full(len(table), np.nan)
-    found.used(table.name, what, table.header[column])
     cells = table.columns[column]
     try:
         degrees = np.where(np.isin(cells.values, ["", "NA"]), "nan", cells.values).astype(float)
@@ -216,15 +255,10 @@ def _degrees(cell: str) -> float:
 
 def account_for_columns(table: Table, found: Findings) -> list[int]:
     """Record the columns that were ignored and return them; warn of failed formulas in the rest."""
-    used = ", ".join(["", *found.columns.get(table.name, {}).values(), ""])
-    used_too = found.positions.get(table.name, ())
-    unused = [
-        k
-        for k, title in enumerate(table.header)
-        if k not in used_too and (f", {title}, " not in used or table.header.index(title) < k)
-    ]
+    used = found.positions[table.name]
+    unused = [k for k in range(len(table.header)) if k not in used]
     found.ignored[table.name] = [table.header[k] for k in unused]
-    for k in (k for k in range(len(table.header)) if k not in unused):
+    for k in (k for k in range(len(table.header)) if k in used):
         cells = table.columns[k]
         if "#" in "".join(cells.values) and (failed := cells.test(has_failed)).any():
             row = failed.argmax()

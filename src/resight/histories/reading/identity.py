@@ -17,6 +17,7 @@ from resight._tables.findings import Findings, option
 from resight._tables.grid import Column, combined
 from resight.histories.conventions import is_placeholder
 from resight.histories.reading import names
+from resight.histories.reading.fields import sexes
 from resight.histories.reading.names import Claim
 from resight.histories.reading.options import Options
 
@@ -24,11 +25,14 @@ type Lists = dict[str, list[str]]
 
 _PUNCTUATION = re.compile(r"[,;|\n&]|(?<!\d[eE])\+| and ")
 _ONE_NUMBER = re.compile(r"\d,\d+[eE]\+?\d+|\d+,0+|\d{1,2},\d{3}")
+_DECIMAL = re.compile(r"-?\d+[.,]\d*[1-9]\d*")
 _ROW_NUMBER = "numbers the rows"
 _NEVER_AGAIN = "never repeats on another date"
 _COUNTER = "starts afresh on each date"
 _OF_THE_DATE = "has one value on each date"
 _CATEGORY = "has too few values"
+_CHANGES_SEX = "changes sex from row to row"
+MEASUREMENT = "looks like a measurement"
 # How often unrelated values would meet on one date, for it to count that none do (P is 0.05).
 _CHANCE_MEETINGS = 3
 
@@ -149,11 +153,8 @@ def id_changes(
         other = table.named(options.former, "--id-changes")
         old, new = (animal, other) if other == new else (other, animal)
     if old is None or new is None or old == new:
-        raise InputError(
-            f"{table.name}: --id-changes needs a column 'old' and a column 'new', but the columns "
-            f"are: {table.listing()}."
-        )
-    found.used(table.name, "ID changes", f"{table.header[old]}, {table.header[new]}")
+        raise table.lacks("--id-changes", "a column 'old' and a column 'new'")
+    found.used(table, "ID changes", old, new)
     pairs = set(zip(table.text(old), table.text(new), strict=True))
     return {(a, b) for a, b in pairs if a != b and not (is_placeholder(a) or is_placeholder(b))}
 
@@ -201,9 +202,17 @@ class Candidate:
     columns: list[int]
     days: NDArray[np.integer]
 
+    @property
+    def title(self) -> str:
+        return self.table.title(self.columns[0])
+
     @cached_property
     def claim(self) -> Claim:
         return names.claim(self.table.header[self.columns[0]])
+
+    @property
+    def ids(self) -> NDArray[np.object_]:
+        return self.named[1].values
 
     @cached_property
     def named(self) -> tuple[NDArray[np.integer], Column]:
@@ -227,27 +236,43 @@ class Candidate:
     @cached_property
     def flaw(self) -> str:
         """Why the contents are unlike IDs; empty if they are not."""
-        (days, ids), values = self.pairs, self.named[1].values
+        (days, ids), values = self.pairs, self.ids
         if len(days) == len(values):
             return _ROW_NUMBER if self.table.numbers_rows(self.columns[0]) else _NEVER_AGAIN
         if counts_afresh(days, ids):
             return _COUNTER
         if np.bincount(days).max() == 1 and self.once_a_day < 1:
             return _OF_THE_DATE
+        if self._changes_sex():
+            return _CHANGES_SEX
+        if self.claim < Claim.SOME_ID and self._measures():
+            return MEASUREMENT
         return _CATEGORY if len(values) <= 3 and self.once_a_day < 0.7 else ""
 
     @cached_property
-    def numbering(self) -> bool:
-        """Whether the column numbers rows, days, or the animals of each day."""
-        by_day = self.flaw == _OF_THE_DATE and "".join(self.named[1].values).isdecimal()
-        return by_day or self.flaw in (_COUNTER, _ROW_NUMBER)
+    def impossible(self) -> bool:
+        """Whether the flaw rules out IDs, and is no mere sign of a small study."""
+        by_day = self.flaw == _OF_THE_DATE and "".join(self.ids).isdecimal()
+        return by_day or self.flaw in (_COUNTER, _ROW_NUMBER, _CHANGES_SEX, MEASUREMENT)
+
+    def _changes_sex(self) -> bool:
+        sex = sexes(self.table, Findings())
+        ids = self.table.columns[self.columns[0]].codes[known := sex.test(bool)]
+        changing = (np.bincount(ids[combined([ids, sex.codes[known]])[1]]) > 1).sum()
+        return bool(changing > max(2, (np.bincount(ids) > 1).sum() / 4))
+
+    def _measures(self) -> bool:
+        values = self.table.columns[self.columns[0]].values[:99]
+        if names.is_measure(self.table.header[self.columns[0]]):
+            return bool(np.mean([shape(v) in ("9", "9.9", "9,9") for v in values]) > 0.7)
+        return bool(np.mean([len(v) < 7 and bool(_DECIMAL.fullmatch(v)) for v in values]) > 0.5)
 
     @cached_property
     def convincing(self) -> bool:
         """Whether the contents show IDs, though the heading hardly does."""
         days, ids = self.named
         forms = Counter(map(shape, ids.values[:500]))
-        if len(days) * 2 < len(self.table) or self.flaw:
+        if len(days) * 2 < len(self.table) or self.flaw or len(ids.values) <= 3:
             return False
         form, count = forms.most_common(1)[0]
         resighted = (np.bincount(self.pairs[1]) > 1).mean()
@@ -343,17 +368,17 @@ def _choose(
     if sound and (sound[0] is headed[0] or useless or sound[0].claim >= Claim.ANIMAL):
         best = sound[0]
         rivals = [c for c in sound[1:] if _contests(c, best)]
-        if best.claim == Claim.SOME_ID or (best.claim == Claim.ID and best.once_a_day < 0.9):
+        # Numbers that are given out anew each day are hardly more than the busiest day needs.
+        few = len(best.ids) <= 2 * np.bincount(best.pairs[0]).max()
+        if best.claim == Claim.SOME_ID or (
+            best.claim == Claim.ID and (best.once_a_day < 0.9 or few)
+        ):
             rivals += [c for c in by_content() if _as_good(c, best) and not _shares_ids(c, best)]
     elif useless and not blank and (likely := by_content()):
         best, rivals = likely[0], [c for c in likely[1:] if _as_good(c, likely[0])]
         if best.claim < Claim.HINT or headed:
-            found.moderate(
-                "guessed_id_column",
-                f"{table.name}: {table.title(best.columns[0])} is taken for the animal's ID by "
-                "what it holds.",
-                "If it is not, give `--id-column`.",
-            )
+            text = f"{table.name}: {best.title} is taken for the animal's ID by what it holds."
+            found.moderate("guessed_id_column", text, "If it is not, give `--id-column`.")
     elif headed:
         best = headed[0]
         rivals = [c for c in headed[1:] if c.flaw == best.flaw and _contests(c, best)]
@@ -361,20 +386,23 @@ def _choose(
     elif blank:
         return blank[0]
     else:
+        likely = [c for c in everyone if c.claim and not c.flaw and len(c.ids) >= 30]
+        hint = f" The likeliest is {likely[0].title}." if len(likely) == 1 else ""
         raise InputError(
             f"{table.name} has no IDs: no column is named as the animal's ID, or is clearly one. "
-            f"If one of these holds it, give it to --id-column: {table.listing()}."
+            f"If one of these holds it, give it to --id-column: {table.listing()}.{hint}"
         )
     if rivals:
-        raise table.undecided(
-            [c.columns[0] for c in (best, *rivals)], "the animal's ID", "--id-column"
-        )
+        raise _undecided(table, [c.columns[0] for c in (best, *rivals)])
     if headed and best is not headed[0]:
         found.notes.append(
-            f"{table.name}: {table.title(headed[0].columns[0])} is not the animal's ID, as it "
-            f"{headed[0].flaw}."
+            f"{table.name}: {headed[0].title} is not the animal's ID, as it {headed[0].flaw}."
         )
     return best
+
+
+def _undecided(table: Table, columns: list[int]) -> InputError:
+    return table.undecided(columns, "the animal's ID", "--id-column")
 
 
 def _contests(rival: Candidate, best: Candidate) -> bool:
@@ -385,22 +413,20 @@ def _contests(rival: Candidate, best: Candidate) -> bool:
     if table.header[rival.columns[0]] == table.header[best.columns[0]]:
         return (table.text(rival.columns[0]) != table.text(best.columns[0])).any().item()
     if best.claim == Claim.ID:
-        coarse = len(rival.named[1].values) < min(4, len(best.named[1].values))
+        coarse = len(rival.ids) < min(4, len(best.ids))
         return not coarse and not best.agrees(rival, slack=0.1)
     return not best.agrees(rival) or len(rival.named[0]) > len(best.named[0])
 
 
 def _as_good(rival: Candidate, best: Candidate) -> bool:
     fuller = len(rival.pairs[0]) >= 0.95 * len(best.pairs[0])
-    return (fuller or len(rival.named[1].values) > len(best.named[1].values)) and not best.agrees(
-        rival
-    )
+    return (fuller or len(rival.ids) > len(best.ids)) and not best.agrees(rival)
 
 
 def _shares_ids(one: Candidate, other: Candidate) -> bool:
     """A column of mothers or companions holds the same IDs, and is no rival to theirs."""
-    words = {value for value in one.named[1].values if not value.isdecimal()}
-    return len(words.intersection(other.named[1].values)) * 2 > len(one.named[1].values)
+    words = {value for value in one.ids if not value.isdecimal()}
+    return len(words.intersection(other.ids)) * 2 > len(one.ids)
 
 
 def _families(table: Table, free: list[int], found: Findings) -> list[list[int]]:
@@ -457,7 +483,7 @@ def catalogue_column(table: Table, wanted: tuple[str, ...]) -> int | None:
     if len(filled) > 1:
         named = {k: table.columns[k].codes[~table.columns[k].test(is_placeholder)] for k in filled}
         if any(len(np.unique(codes)) < len(codes) for codes in named.values()):
-            raise table.undecided(filled, "the animal's ID", "--id-column")
+            raise _undecided(table, filled)
         return max(filled, key=lambda k: (len(named[k]), claims[k]))
     return filled[0] if filled else None
 

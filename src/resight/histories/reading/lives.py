@@ -7,15 +7,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from resight._core.errors import InputError
-from resight._core.formats import counted, quoted, some
-from resight._tables.core import MISSING, Table, name_key
+from resight._tables.core import Table
 from resight._tables.findings import Findings
 from resight._tables.grid import Column
 from resight._tables.limits import YEARS
 from resight._tables.meanings import BIRTH, DEATH
 from resight._tables.spellings import year_of
-from resight.histories.biographies import PLAIN_SEXES
 from resight.histories.conventions import is_placeholder
 from resight.histories.reading import fields, names
 from resight.histories.reading.dates import Dates, read_dates, written
@@ -23,14 +20,6 @@ from resight.histories.reading.deaths import Death, deaths_at
 from resight.histories.reading.identity import column_naming
 from resight.histories.reading.options import Options
 
-_SEXES = {
-    **PLAIN_SEXES,
-    **dict.fromkeys(("fem", "hembra", "h", "f\xeamea", "femea", "femelle", "femmina"), "F"),
-    **dict.fromkeys(("weiblich", "w", "\u2640"), "F"),
-    **dict.fromkeys(("macho", "m\xe2le", "maschio", "m\xe4nnlich", "\u2642"), "M"),
-    **dict.fromkeys((*MISSING, "u", "x", "nd", "indet", "undetermined", "unsexed"), ""),
-}
-_SEX_KEY = re.compile(r"(?:sex|gender)(?:code)?((?:\d[a-z]+){2,3}|(?:[a-z]+\d){2,3})")
 _BETWEEN = re.compile(r"(\d{4})\s*(?:[-\u2013:]|to)\s*(\d{4})")
 _BEFORE = re.compile(r"(?:<=?|\u2264|before|pre-?)\s*(\d{4})", re.IGNORECASE)
 _AFTER = re.compile(r"(?:>=?|\u2265|after)\s*(\d{4})", re.IGNORECASE)
@@ -59,15 +48,12 @@ class Lives:
 
 def animal_ids(table: Table, known: Sequence[str], options: Options, found: Findings) -> list[str]:
     """The IDs in a table of animals, with placeholders made empty."""
-    if not len(table):
-        raise InputError(f"{table.name} has a header but no rows. Is it the right file?")
+    table.require_rows()
     if (column := column_naming(table, known, options)) is None:
         column = table.match(("calf", "calf id"))
     if column is None:
-        raise InputError(
-            f"{table.name}: --animals needs a column 'id', but has: {table.listing()}."
-        )
-    found.used(table.name, "animal", table.header[column])
+        raise table.lacks("--animals", "a column 'id'")
+    found.used(table, "animal", column)
     dropped = {name.casefold() for name in options.drop_ids}
     return ["" if is_placeholder(v) or v.casefold() in dropped else v for v in table.text(column)]
 
@@ -80,16 +66,15 @@ def read_lives(
 
     def column(purpose: str, usual: Sequence[str]) -> int | None:
         # Of a date and a year, the earlier name is the finer; two of one name are a doubt.
-        k = table.match(usual)
-        if k is not None:
-            found.used(table.name, purpose, table.header[k])
-            for other in (j for j in table.find(*usual) if j != k):
-                if (extra := _unknown(table, k) & ~_unknown(table, other)).any():
-                    found.faults.append(
-                        f"{table.place(extra.argmax())}: the {purpose} is under "
-                        f"{quoted(table.header[other])} here, and under {quoted(table.header[k])} "
-                        "in other rows. Put them in one column, which may mix years and dates."
-                    )
+        if (k := found.column(table, purpose, usual)) is None:
+            return None
+        for other in table.find(*usual):
+            for i in np.flatnonzero(_unknown(table, k) & ~_unknown(table, other))[:1]:
+                found.faults.append(
+                    f"{table.place(i)}: the {purpose} is under {table.title(other)} here, and "
+                    f"under {table.title(k)} in other rows. Put them in one column, which may mix "
+                    "years and dates."
+                )
         return k
 
     born, died = column("birth", BIRTH), column("death", DEATH * with_deaths)
@@ -97,7 +82,7 @@ def read_lives(
     earliest = column("earliest birth", names.BIRTH_LIMITS[0])
     latest = column("latest birth", names.BIRTH_LIMITS[1])
     death = _dates(table, died, options, found)
-    named, sex = np.array(ids) != "", sexes(table, found)
+    named, sex = np.array(ids) != "", fields.sexes(table, found)
     return Lives(
         table=table,
         ids=ids,
@@ -161,37 +146,3 @@ def _end(cell: str, end: int | None) -> str:
         if match := pattern.fullmatch(cell):
             return match[1] if side == end else ""
     return cell
-
-
-def sexes(table: Table, found: Findings) -> Column:
-    """Numbers count only under a heading that explains them, such as ``sex (1=F, 2=M)``."""
-    column, codes = table.match(names.SEX), dict(_SEXES)
-    for k, title in enumerate(table.header):
-        if column in (None, k) and (
-            key := _SEX_KEY.fullmatch(name_key(re.sub(r"[(\[]", "", title)))
-        ):
-            words, digits = re.findall(r"[a-z]+", key[1]), re.findall(r"\d", key[1])
-            codes |= {
-                digit: _SEXES.get(word, "") for digit, word in zip(digits, words, strict=True)
-            }
-            column = k
-    if column is None:
-        if marked := fields.sex_indicators(table, Findings()):
-            return Column.of_cells(PLAIN_SEXES.get(word.casefold(), "") for word in marked)
-        return Column.of(np.zeros(len(table), np.uint8), [""])
-    found.used(table.name, "sex", table.header[column])
-    cells = table.columns[column]
-    words = [re.sub(r"(?<=\d)[.,]0+$", "", cell.casefold()) for cell in cells.values]
-    if any(map(codes.get, words)):
-        codes.setdefault("0", "")
-    if "f" in words:
-        del codes["h"]  # Beside F, an H cannot stand for hembra.
-    if (odd := np.array([word not in codes for word in words], bool)).any():
-        found.contradiction(
-            "sex_unread",
-            f"{table.name}: the sex is read as unknown in {counted(odd[cells.codes].sum(), 'row')} "
-            "that say "
-            f"{some(map(quoted, sorted(cells.values[odd])), 5)}. Write F or M, or explain "
-            "numbers in the heading, as in 'sex (1=F, 2=M)'.",
-        )
-    return Column.of(cells.codes, [codes.get(word, "") for word in words])

@@ -33,6 +33,7 @@ from resight.histories.season import Days
 
 # Columns are judged by this many rows from each end of a file.
 _SAMPLE_ROWS = 15_000
+SET_ASIDE = "set aside for its date"
 EFFORT = ["earliest", "latest", "site"]
 
 
@@ -84,17 +85,16 @@ def read_log(table: Table, options: Options, found: Findings, *, alone: bool) ->
     slot = options.season.slot(dates.earliest)
     dated = ~np.isnat(dates.earliest)
     placed = dated & (slot == options.season.slot(dates.latest))
+    instead = ", or leave out --season" * ("season" in options.given)
     found.conflict_each(
         named & ~dead & dated & ~placed,
         lambda i: (
             f"{table.place(i)}: {written(table, ways[0], i)} does not fall within one season"
-            f"{table.whose(i)}. Give the full date, or leave out --season."
+            f"{table.whose(i)}. Give the day{instead}."
         ),
         "sighting",
     )
-    found.leave_out(
-        "dropped", "set aside for its date", (named & ~dates.blank & ~dead & ~placed).sum()
-    )
+    found.leave_out("dropped", SET_ASIDE, (named & ~dates.blank & ~dead & ~placed).sum())
     usable = named & placed & ~dead
     future = usable & (dates.earliest > np.datetime64(datetime.date.today()))
     if future.any() and not simulated:
@@ -133,8 +133,7 @@ def read_log(table: Table, options: Options, found: Findings, *, alone: bool) ->
         }
     )
     changes = id_changes(table, animal, options, found)
-    for way in ways[1:]:
-        found.positions.setdefault(table.name, set()).update(way)
+    found.positions[table.name].update(*ways)
     unused = account_for_columns(whole, found)
     judge_columns(table, unused, options, found)
     judge_rows(table, animal, dates.earliest[usable], unused, options, found)
@@ -184,8 +183,8 @@ def _one_to_a_row(
     else:
         chosen = sighting_dates(sample, ways, animal, options, found)
         dating = chosen[0]
-    found.used(table.name, "id", ", ".join(table.header[k] for k in animals))
-    found.used(table.name, "date", ", ".join(table.header[k] for k in dating))
+    found.used(table, "id", *animals)
+    found.used(table, "date", *dating)
     size = len(table)
     if len(side_by_side) > 1:
         table = table.stacked(side_by_side)
@@ -253,7 +252,7 @@ def _not_seen(table: Table, found: Findings) -> NDArray[np.bool_]:
     if (column := table.match(names.SEEN + names.PRESENT_IF_BLANK)) is not None:
         marks, blank = fields.mark_values(table.columns[column]), table.missing(column)
         if (marks == 0).any() and ((marks >= 0) | blank).all():
-            found.used(table.name, "seen", table.header[column])
+            found.used(table, "seen", column)
             # Darwin Core takes a record for a presence unless it says otherwise.
             optional = column in table.find(*names.PRESENT_IF_BLANK)
             return (marks == 0) | (blank & (not optional))
@@ -261,9 +260,8 @@ def _not_seen(table: Table, found: Findings) -> NDArray[np.bool_]:
 
 
 def _found_dead(table: Table, found: Findings) -> NDArray[np.bool_]:
-    if (column := table.match(names.LIVING)) is None:
+    if (column := found.column(table, "living status", names.LIVING)) is None:
         return np.zeros(len(table), bool)
-    found.used(table.name, "living status", table.header[column])
     return table.columns[column].where(["dead"])
 
 
@@ -279,14 +277,9 @@ def _categories(table: Table, column: int | None) -> "pd.Categorical[str]":
 
 def _labels(table: Table, options: Options, found: Findings) -> "dict[str, pd.Categorical[str]]":
     """Each row's encounter, known group and site."""
-    group = table.match(names.SEX, options.groups, "--groups")
-    site = table.match((), options.site_column, "--site-column")
-    taken = [k for k in (group, site) if k is not None]
-    encounter = table.match(
-        names.ENCOUNTER, options.encounter_column, "--encounter-column", taken=taken
-    )
+    group = found.column(table, "group", names.SEX, options.groups, "--groups")
+    site = found.column(table, "site", (), options.site_column, "--site-column")
+    given = options.encounter_column, "--encounter-column"
+    encounter = found.column(table, "encounter", names.ENCOUNTER, *given, taken=(group, site))
     columns = {"encounter": encounter, "group": group, "site": site}
-    for purpose, column in columns.items():
-        if column is not None:
-            found.used(table.name, purpose, table.header[column])
     return {purpose: _categories(table, column) for purpose, column in columns.items()}

@@ -24,6 +24,10 @@ _NOT_THE_ANIMAL = re.compile(
     "|^mom|^mum|^dam|father|^sire"
     "|qual|date|year|status|grade|score|cert|distinct"
 )
+_MEASURES = frozenset(
+    {"age", "length", "width", "weight", "mass", "size", "depth", "count", "svl", "ccl", "scl"}
+    | {"edad", "idade", "alter", "peso", "poids", "gewicht", "talla", "taille"}
+)
 _STANDARD_ID = frozenset(
     map(name_key, ("MarkedIndividual.individualID", "Encounter.individualID", "Name0.value"))
 ) | {"organismid"}
@@ -118,10 +122,18 @@ def claim(title: str) -> Claim:
         return Claim.SOME_ID
     if key in _OTHER_KEYS or _NOT_THE_ANIMAL.search(key):
         return Claim.NOT
-    words = re.split(r"[\W_]+|(?<=[a-z])(?=[A-Z])", title)
-    if key == "id1" or "id" in map(str.casefold, words):
+    if key == "id1" or "id" in _words(title):
         return Claim.SOME_ID
     return Claim.HINT if _HINT.search(key) else Claim.NONE
+
+
+def is_measure(title: str) -> bool:
+    """Whether a heading is that of a measurement or a count, if its cells are numbers."""
+    return not _MEASURES.isdisjoint(_words(title))
+
+
+def _words(title: str) -> list[str]:
+    return [word.casefold() for word in re.split(r"[\W_]+|(?<=[a-z])(?=[A-Z])", title)]
 
 
 def stem(title: str) -> str:

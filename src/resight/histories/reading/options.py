@@ -20,6 +20,7 @@ from resight.histories.season import Season
 from resight.histories.surveys import pool_sizes
 
 _OCCASIONS = ("year", "season", "month", "survey")
+_LISTS = ("id_column", "date_column", "encounter_column", "occasion_columns", "drop_ids", "groups")
 _TABLES = ("deaths", "animals", "occasions", "survey_days", "id_changes", "drop_conflicts")
 
 
@@ -68,6 +69,8 @@ class Options:
     def parse(cls, values: Mapping[str, Any]) -> "Options":
         """Parse the keywords of `read`, leaving out those that are None or False."""
         given = {key: value for key, value in values.items() if value is not None}
+        if not isinstance(drop := given.get("drop_conflicts"), str | os.PathLike):
+            given["drop_conflicts"] = bool(drop)
         given = {key: _plain(key, value) for key, value in given.items() if value is not False}
 
         def items(key: str) -> tuple[str, ...]:
@@ -104,27 +107,23 @@ class Options:
                 )
             pool = sizes
         season, changes = ":".join(items("season")), values.get("id_changes")
+        lists: dict[str, Any] = {key: items(key) for key in _LISTS}
         return cls(
             given=given,
-            id_column=items("id_column"),
+            **lists,
             id_separator=_separator(given.get("id_separator")),
             where=tuple(given.get("where", ())),
-            date_column=items("date_column"),
             date_format=",".join(items("date_format")) and str(given["date_format"]),
             season=Season.parse(season) if season else Season(),
             thresholds=tuple(thresholds),
-            encounter_column=items("encounter_column"),
             site_column=() if is_none(items("site_column")) else items("site_column"),
             unseen=str(given.get("unseen", "0")).strip(),
             former=changes if isinstance(changes, str) and not Path(changes).is_file() else "",
-            drop_ids=items("drop_ids"),
-            groups=items("groups"),
             occasions=_occasions(values.get("occasions")),
             pool=pool,
             intervals=tuple(filter(None, intervals)),
             unsurveyed=tuple(label for item in items("unsurveyed") for label in _range(item)),
             first_year=int(first_year[0]) if first_year else None,
-            occasion_columns=items("occasion_columns"),
             counts="counts" in given,
             encoding=given.get("encoding"),
         )

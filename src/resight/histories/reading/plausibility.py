@@ -17,15 +17,15 @@ from resight._tables.core import Table, name_key
 from resight._tables.findings import Findings, option
 from resight._tables.grid import Column, combined
 from resight._tables.limits import YEARS
-from resight._tables.spellings import EARLIEST_STUDY, month_number
+from resight._tables.spellings import EARLIEST_STUDY, is_serial, month_number
 from resight._tables.where import column_of, where_option
+from resight.histories.arrays import last_true
 from resight.histories.core import MIN_OCCASIONS, fitting_faults, has_recaptures
 from resight.histories.reading import names
 from resight.histories.reading.dates import is_date, is_year
 from resight.histories.reading.draft import Draft
 from resight.histories.reading.fields import mark_value
-from resight.histories.reading.identity import Candidate, counts_afresh, is_code, shape
-from resight.histories.reading.lives import sexes
+from resight.histories.reading.identity import MEASUREMENT, Candidate, counts_afresh, is_code, shape
 from resight.histories.reading.options import Options
 from resight.histories.season import Days
 
@@ -34,17 +34,18 @@ _LEFT = re.compile(rf"(left|l|izq\w*|links|gauche|esq\w*|sinistr[oa]){_PART}")
 _RIGHT = re.compile(rf"(right|r|der|derech[oa]|rechts|droite?|dir\w*|destr[oa]){_PART}")
 _BOTH = re.compile(r"both(sides)?|b|lr|rl|leftright|ambos|beide|lesdeux|entrambi")
 _ABSENT = re.compile(r"absent|notseen|notdetected|notobserved|ausente")
-_MEASURE = re.compile(
-    r"(?<![a-z])([Aa]ge|[Ll]ength|[Ww]eight|[Mm]ass|[Ss]ize|[Dd]epth)(?![a-z])|Age$"
-)
-_DECIMAL = re.compile(r"-?\d+[.,]\d*[1-9]\d*")
 _SCIENTIFIC = re.compile(r"\d([.,]\d+[eE]\+?|[eE]\+)\d+")
-_ROUNDED = re.compile(r"\d{8,}0000|\d{15}0+|\d{3}[.,]\d{5,11}")
-_MONTH = "(Jan|Feb|Mar|Apr|May|Jun|Jul|Aug|Sep|Oct|Nov|Dec)"
-_MADE_DATE = re.compile(
-    rf"\d\d?-{_MONTH}(-\d+)?|{_MONTH}-\d\d|\d{{4}}-\d\d-\d\d|\d\d?/\d\d?/\d{{4}}"
+_ROUNDED = re.compile(r"\d{9,}00|\d{15}0|\d{3}[.,]\d{5,11}")
+_DAY_AND_MONTH = re.compile(r"\d\d?(?:-|\. ?)([^\W\d_]{3,4})\.?|([A-Z][a-z]{2})-\d\d")
+_NOBODY = re.compile(r"\D*(0+|9{3,})\D*")
+_WITHIN_A_YEAR = re.compile(r"(?i)\d{0,2}[ ._-]*([^\W\d_]+)[ ._-]*\d{0,2}|X?(\d\d?)[./]\d\d?")
+_SHORT_TIMES = ("day", "night", "week", "wk", "month")
+# Letters that pass for digits, and the Cyrillic capitals that pass for Latin ones.
+_ALIKE = str.maketrans(
+    "OoIlS\u0410\u0412\u0421\u0415\u041d\u041a\u041c\u041e\u0420\u0422\u0425", "00115ABCEHKM0PTX"
 )
-_LETTERS_FOR_DIGITS = re.compile(r"(?<=\d)[OoIl]|[OoIl](?=\d)")
+# Chance explains a value that always ends histories less often than once in 100,000 times.
+_RARE = np.log(1e5)
 _RUN = re.compile(r"[^\W\d_]+|\d+")
 _BETWEEN_IDS = re.compile(r"[\s,;|&+/()?]+")
 _DIGITS, _UNSURE = re.compile(r"\d+"), re.compile(r"[?,;&+/]")
@@ -54,45 +55,102 @@ _TEMPORARY = re.compile(r"(?i)(unk(nown)?|unid\w*|calf|te?mp|new)(\b|\d|_)")
 def judge_histories(draft: Draft, options: Options, found: Findings) -> None:
     """Doubt or refuse histories that no study gives, whatever they were read from."""
     _require_estimable(draft, found)
-    seen, (animals, surveyed) = int(draft.detections.sum()), (len(draft.ids), draft.surveyed.sum())
-    again = int((draft.detections.sum(axis=1) > 1).sum())
+    animals, again = len(draft.ids), int((draft.detections.sum(axis=1) > 1).sum())
     if 0 < again < animals / 50:
         text = f"Only {again:,} of {animals:,} animals were identified on two occasions."
         found.serious("few_recaptures", text, "Check that the IDs are written alike in every year.")
-    if animals > 5 and surveyed > 1 and seen > 0.95 * animals * surveyed:
-        text = f"{draft.name}: every animal is read as seen on every occasion, or nearly."
-        if options.counts or (options.coded and seen == animals * surveyed):
-            raise InputError(f"{text} Give --unseen the code for an animal that was not seen.")
-        remedy = "If a column says whether it was seen, head that column 'seen'."
-        found.serious("always_seen", text, remedy if draft.sightings is not None else "")
     doubted = any(concern.code == "doubtful_id_column" for concern in found.concerns)
     if 10 <= animals < 10_000 and not doubted and counts_afresh(*np.nonzero(draft.detections.T)):
         text = f"{draft.name}: the IDs seem to start afresh on each occasion."
         found.serious("doubtful_id_column", text, "Give each animal one ID for the whole study.")
+    _judge_misses(draft, options, found)
+    _judge_times(draft, options, found)
+
+
+def _judge_misses(draft: Draft, options: Options, found: Findings) -> None:
+    """In the field animals are missed. If none is, a code for that was read as a sighting."""
+    seen, elapsed = draft.detections.sum(), draft.surveyed.cumsum()
+    first, last = elapsed[draft.detections.argmax(axis=1)], elapsed[last_true(draft.detections)]
+    animals, inner = len(first), np.maximum(last - first - 1, 0).sum()
+    always = animals > 5 and elapsed[-1] > 1 and seen > 0.95 * animals * elapsed[-1]
+    no_gaps = inner >= 50 and seen == (last - first + 1).sum()
+    in_codes = (options.counts or options.coded) and "unseen" not in options.given
+    if not (always or no_gaps):
+        return
+    when = "every occasion, or nearly" if always else "every occasion from its first to its last"
+    text = f"{draft.name}: every animal is read as seen on {when}."
+    remedy = "Give `--unseen` the code for an animal not seen, even if it is 0."
+    if in_codes and (always or (last == elapsed[-1]).all()):
+        raise InputError(f"{text} {remedy.replace('`', '')}")
+    if in_codes:
+        found.serious("always_seen", text, remedy)
+    elif always:
+        remedy = "If a column says whether it was seen, head that column 'seen'."
+        found.serious("always_seen", text, remedy if draft.sightings is not None else "")
+    else:
+        found.note("never_missed", text, "Unless this is a census, give only the real sightings.")
+
+
+def _judge_times(draft: Draft, options: Options, found: Findings) -> None:
+    """Years that no study has, and occasions that are taken for years but are not."""
     years = [year for year in draft.years or () if year in YEARS and not options.first_year]
     years += [int(str(day)[:4]) for day in draft.periods.starts] if draft.periods else []
-    if (
-        years
-        and not draft.simulated
-        and not EARLIEST_STUDY <= np.median(years) <= datetime.date.today().year + 1
-    ):
+    latest = datetime.date.today().year + 1
+    if years and not draft.simulated and not EARLIEST_STUDY <= np.median(years) <= latest:
         text = f"{draft.name}: the study is read as running from {years[0]} to {years[-1]}."
         found.serious("unlikely_years", text, "Check that these are the years of the sightings.")
-    days = [
-        re.fullmatch(r"\d{0,2}[ ._-]*([^\W\d_]+)[ ._-]*\d{0,2}", t)
-        for t in draft.column_names or ()
-    ]
-    words = [day[1].casefold() for day in days if day]
-    short = all(month_number(word) or word in ("day", "night", "week") for word in words)
-    if words and short and len(words) == len(days) and not (options.pool or options.intervals):
-        sizes = ",".join(str(len(list(same))) for _, same in groupby(words))
+    if years or draft.intervals or options.pool or options.first_year:
+        return
+    titles = draft.column_names or [""]
+    units = [(m[1] or m[2]).casefold() for m in map(_WITHIN_A_YEAR.fullmatch, titles) if m]
+    short = all(month_number(unit) or unit in _SHORT_TIMES or unit.isdigit() for unit in units)
+    if (short and len(units) == len(titles)) or len(draft.labels) > latest - EARLIEST_STUDY:
+        sizes = [len(list(same)) for _, same in groupby(units)]
+        pool = ",".join(map(str, sizes)) if max(sizes, default=0) > 1 else "N,N"
         found.serious(
             "days_as_years",
-            f"{draft.name}: columns such as {quoted(days[0] and days[0][0])} seem to be days or "
-            "months, but are read as a year apart.",
-            f"Pool them into occasions, as with `--pool {sizes}`, and space those with "
-            "`--intervals`.",
+            f"{draft.name}: the occasions {titles[0] or draft.labels[0]} to "
+            f"{titles[-1] or draft.labels[-1]} seem to be days or months, but are read as a year "
+            "apart.",
+            f"Pool them, as with `--pool {pool}`, or give the years between them to `--intervals`.",
         )
+
+
+def judge_codes(
+    marks: NDArray[np.int8], sites: list[str] | None, name: str, found: Findings
+) -> None:
+    """Doubt a count, or the code of a site, after which no animal is seen again."""
+    if marks.max() < 2:
+        return
+    animal, t = np.nonzero(marks > 0)
+    codes, rarity = marks[animal, t], _rarity_of_ending(animal, t)
+    for code in np.unique(codes):
+        if rarity[codes == code].sum() > _RARE:
+            shown = f"the code {quoted(sites[code - 1] if sites else code)}"
+            found.serious(
+                "dead_as_alive",
+                f"{name}: no animal is seen again after {shown}, which is read as a live sighting.",
+                "If it means dead, write 0 in its place, and list the deaths for `--deaths`.",
+            )
+
+
+def _rarity_of_ending(
+    animal: NDArray[np.integer], time: NDArray[np.integer]
+) -> NDArray[np.float64]:
+    """For each sighting, -log of the share of resightings at its time that are an animal's last.
+
+    It is -inf if the animal is seen later. A first sighting gets 0, as visitors are not seen again.
+    """
+    times = pd.Series(time).groupby(animal)
+    ends, again = (
+        time == times.transform("max").to_numpy(),
+        time > times.transform("min").to_numpy(),
+    )
+    once = np.zeros(len(time), bool)
+    once[combined([animal, time])[1]] = True
+    once &= again
+    share = (np.bincount(time, ends & once) + 1) / (np.bincount(time, once) + 1)
+    return np.where(ends, -np.log(share[time]) * once, -np.inf)
 
 
 def judge_rows(
@@ -104,23 +162,13 @@ def judge_rows(
     ids, day = table.columns[animal], np.unique(days, return_inverse=True)[1]
     if not _judge_id_column(Candidate(table, [animal], day), unused, options, found):
         _judge_busiest(table, ids, day, found)
-    last = np.zeros(len(ids.values), np.intp)
-    np.maximum.at(last, ids.codes, day)
-    fates = meanings.fates(table)
+    first, last = pd.Series(day).groupby(ids.codes).agg(["min", "max"]).to_numpy().T
+    year = np.unique(options.season.slot(days) // 2, return_inverse=True)[1]
+    sites = table.find(*options.site_column)
+    _judge_deaths(table, [*unused, *sites], ids, year, day == last[ids.codes], found)
     for k in unused:
-        # Remarks may tell of a dead calf or of Dead Man's Cove. A carcass is not seen again.
-        dead = fates[k][1] if k in fates else meanings.tell_of_death(table.columns[k])
-        if dead.any() and (k in fates or (day == last[ids.codes])[dead].mean() > 0.7):
-            many = k in fates or len(set(ids.codes[dead])) > max(1, len(ids.values) / 50)
-            (found.serious if many else found.moderate)(
-                "dead_as_alive",
-                f"{table.name}: {table.title(k)} marks animals as dead in "
-                f"{counted(dead.sum(), 'row')} ({table.some_rows(dead)}), but every row is read as "
-                "a live sighting.",
-                "Move carcasses to a file for `--deaths`.",
-            )
         if len(table.columns[k].values) <= len(ids.values) + 1:
-            _judge_other_ids(table, animal, k, day, last, found)
+            _judge_other_ids(table, animal, k, first, last, found)
     flags = [k for k in unused if {*map(mark_value, table.columns[k].values[:9])} == {0, 1}]
     if len(flags) > 1 and len({names.stem(table.header[k]) for k in flags}) == 1:
         found.serious(
@@ -131,39 +179,51 @@ def judge_rows(
         )
 
 
+def _judge_deaths(
+    table: Table,
+    columns: Sequence[int],
+    ids: Column,
+    year: NDArray[np.intp],
+    is_last: NDArray[np.bool_],
+    found: Findings,
+) -> None:
+    """A carcass is not seen again, unlike the mother of a dead calf or one at Dead Man's Cove.
+
+    So words of death count where they end histories, and so does any value that always does.
+    """
+    fates, few = meanings.fates(table), meanings.categories(table)
+    rarity = np.where(is_last, _rarity_of_ending(ids.codes, year), -np.inf) if few else None
+    for k in columns:
+        cells, stated = table.columns[k], k in fates and fates[k][1].any()
+        dead = fates[k][1] if stated else meanings.tell_of_death(table, k)
+        what, many = (
+            "marks animals as dead",
+            len(set(ids.codes[dead])) > max(1, len(ids.values) / 50),
+        )
+        if not (stated or (dead.any() and is_last[dead].mean() > 0.7)):
+            if k not in few or not (final := np.bincount(cells.codes, rarity) > _RARE).any():
+                continue
+            dead, many = final[cells.codes], True
+            what = f"says {quoted(cells.cell(dead.argmax()))} of animals that are never seen again"
+        (found.serious if stated or many else found.moderate)(
+            "dead_as_alive",
+            f"{table.name}: {table.title(k)} {what} in {counted(dead.sum(), 'row')} "
+            f"({table.some_rows(dead)}), but every row is read as a live sighting.",
+            "Move any carcasses to a table for `--deaths`.",
+        )
+
+
 def _judge_id_column(
     own: Candidate, unused: Sequence[int], options: Options, found: Findings
 ) -> bool:
     """Whether the column does not behave as IDs do. Any other that does is named."""
-    table, sex = own.table, sexes(own.table, Findings())
-    sexed = sex.test(bool)
-
-    def flaw(candidate: Candidate) -> str:
-        cells = table.columns[candidate.columns[0]]
-        kinds = np.bincount(cells.codes[sexed][combined([cells.codes[sexed], sex.codes[sexed]])[1]])
-        if (kinds > 1).sum() > max(2, (np.bincount(cells.codes[sexed]) > 1).sum() / 4):
-            return "changes sex from row to row"
-        decimals = np.mean([len(v) < 7 and bool(_DECIMAL.fullmatch(v)) for v in cells.values[:99]])
-        titled = candidate.claim < names.Claim.SOME_ID and not options.id_column
-        if titled and (decimals > 0.5 or _MEASURE.search(table.header[candidate.columns[0]])):
-            return "looks like a measurement"
-        return candidate.flaw if candidate.numbering and len(set(own.days)) > 1 else ""
-
-    if not (fault := flaw(own)):
+    table, trusted = own.table, options.id_column and own.flaw == MEASUREMENT
+    if not own.impossible or trusted or not own.days.any():
         return False
-    text = (
-        f"{table.name}: {table.title(own.columns[0])} is read as the animal's ID, but it {fault}."
-    )
-    rivals = (Candidate(table, [k], own.days) for k in unused)
-    better = [
-        c.columns[0]
-        for c in rivals
-        if c.claim > names.Claim.NOT
-        and len(c.named[1].values) > len(own.named[1].values)
-        and not (c.flaw or flaw(c))
-    ]
-    if better and not options.id_column:
-        titles = " or ".join(map(table.title, better))
+    text = f"{table.name}: {own.title} is read as the animal's ID, but it {own.flaw}."
+    rivals = (Candidate(table, [k], own.days) for k in unused if not options.id_column)
+    if better := [c for c in rivals if c.claim and len(c.ids) > len(own.ids) and not c.flaw]:
+        titles = " or ".join(c.title for c in better)
         raise InputError(f"{text} If the ID is under {titles}, give that to --id-column.")
     found.serious("doubtful_id_column", text, "Give `--id-column` the column that names animals.")
     return True
@@ -178,6 +238,9 @@ def _judge_busiest(table: Table, ids: Column, day: NDArray[np.intp], found: Find
     repeats, usual = rows / days - 1, np.argsort(rows - days)[:-3]
     normal = max(1, 10 * np.quantile(repeats[usual], 0.9), 10 * np.mean(repeats[usual]))
     busy |= (repeats >= normal) & (days > 2) & (rows - days >= max(10, len(table) / 50))
+    busy |= (
+        (rows > np.sort(rows)[-2]) & (days > 4) & [bool(_NOBODY.fullmatch(v)) for v in ids.values]
+    )
     if busy.any():
         codes = ids.values[busy]
         found.serious(
@@ -193,7 +256,7 @@ def _judge_other_ids(
     table: Table,
     animal: int,
     k: int,
-    day: NDArray[np.intp],
+    first: NDArray[np.intp],
     last: NDArray[np.intp],
     found: Findings,
 ) -> None:
@@ -203,10 +266,11 @@ def _judge_other_ids(
     differs = ~table.missing(k) & (other != ids.codes)
     rows = np.flatnonzero(differs)[combined([ids.codes[differs], cells.codes[differs]])[1]]
     known = rows[other[rows] >= 0]
-    if len(known) * 2 <= len(rows) or names.claim(table.header[k]) == names.Claim.NOT:
+    headed = names.OLD.search(name_key(table.header[k]))
+    if not known.size or not (
+        headed or (len(known) * 2 > len(rows) and names.claim(table.header[k]))
+    ):
         return
-    first = np.full(len(last), len(day))
-    np.minimum.at(first, ids.codes, day)
     one, another = ids.codes[known], other[known]
     apart = max((last[another] <= first[one]).mean(), (last[one] <= first[another]).mean())
     numbers = "".join(ids.values[another]).isdecimal()
@@ -248,8 +312,8 @@ def judge_columns(table: Table, unused: Collection[int], options: Options, found
         if left and right and len(left + right + both) * 2 >= len(values):
             found.moderate(
                 "both_sides",
-                f"{table.name}: {table.title(k)} has left and right sides. An animal whose sides "
-                "were never matched counts twice.",
+                f"{table.title(k)} has left and right sides. An animal whose sides were never "
+                "matched counts twice.",
                 f"Keep one side with {where_option(table, k, left + both)}.",
             )
         if absent and (rest := [value for value in values if value not in absent]):
@@ -333,9 +397,9 @@ def judge_ids(draft: Draft, options: Options, found: Findings, *, from_log: bool
 def _judge_spoiled(draft: Draft, found: Findings) -> set[str]:
     """The IDs that a spreadsheet seems to have rounded, or made into numbers or dates."""
     ids, remedy = draft.ids, "Export the IDs again from their source, into a column set as text."
-    lost, rounded, dated = (
-        list(filter(kind.fullmatch, ids)) for kind in (_SCIENTIFIC, _ROUNDED, _MADE_DATE)
-    )
+    lost, rounded = (list(filter(kind.fullmatch, ids)) for kind in (_SCIENTIFIC, _ROUNDED))
+    numbered = sum(map(str.isdecimal, ids)) * 10 > len(ids)
+    dated = [name for name in ids if _is_made_date(name) or (not numbered and is_serial(name))]
     if len(lost) * 2 > len(ids):
         raise InputError(
             f"{draft.name}: IDs such as {quoted(lost[0])} have lost their digits in a spreadsheet. "
@@ -358,6 +422,12 @@ def _judge_spoiled(draft: Draft, found: Findings) -> set[str]:
     return set(spoiled)
 
 
+def _is_made_date(name: str) -> bool:
+    if short := _DAY_AND_MONTH.fullmatch(name):
+        return bool(month_number(short[1] or short[2]))
+    return name[:1].isdigit() and not name.isalnum() and is_date(name)
+
+
 def _are_times(ids: Sequence[str], draft: Draft) -> bool:
     if all(map(is_date, ids)):
         return True
@@ -368,13 +438,11 @@ def _are_times(ids: Sequence[str], draft: Draft) -> bool:
 
 def _warn_of_twins(ids: Sequence[str], found: Findings) -> None:
     spellings, sides = defaultdict(list), defaultdict(list)
-    known, forms = set(ids), Counter(_DIGITS.sub("9", name) for name in ids[:2000])
+    forms = Counter(_DIGITS.sub("9", name) for name in ids[:2000])
+    rare = {name for name in ids if forms[_DIGITS.sub("9", name)] * 5 < forms.total()}
+    usual = {name.translate(_ALIKE): name for name in ids if rare and name not in rare}
     for name in ids:
-        digits = _LETTERS_FOR_DIGITS.sub(lambda letter: "01"[letter[0] in "Il"], name)
-        slip = (
-            digits != name and digits in known and forms[_DIGITS.sub("9", name)] * 5 < forms.total()
-        )
-        plain = digits if slip else name
+        plain = usual.get(name.translate(_ALIKE), name) if name in rare else name
         runs = [run.lstrip("0") for run in _RUN.findall(plain.casefold().removesuffix(".0"))]
         key = "".join(run + " " * run.isdigit() for run in runs)
         spellings[key or name].append(name)

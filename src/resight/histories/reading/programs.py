@@ -6,7 +6,6 @@ from collections import Counter
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 
 from resight._core.errors import InputError
@@ -15,6 +14,7 @@ from resight._tables.core import is_none
 from resight._tables.findings import Findings
 from resight._tables.limits import MAX_ANIMALS, MAX_CELLS, require_within
 from resight._tables.numbers import to_number
+from resight._tables.spellings import in_order, numeric_parts, plain_date
 from resight._tables.text import Text
 from resight.histories.conventions import DESIGN_TAG, INP_FORMATS
 from resight.histories.reading.draft import Draft
@@ -43,6 +43,7 @@ _OTHER_KINDS = {
     r"nest\s+survival": "nest survival data",
     r"known\s+fate": "a known-fate summary",
 }
+_DATE = re.compile(r"(?<![\d.])(?:\d\d?[-/.]\d\d?[-/.])?(?:19|20)\d\d(?:[-/]\d\d[-/]\d\d)?(?!\d)")
 _ONE_SIGN = {"10": "x", "11": "y", "12": "z"}
 _COMMENT = re.compile(r"/\*.*?\*/", re.DOTALL)
 
@@ -271,15 +272,7 @@ def _heed_intervals(
     """Warn where the comments pool or space the occasions otherwise than the options do."""
     listed = re.search(r"intervals\s*[=:]((?:[\s,]*\d*\.?\d+)+)", remarks, re.IGNORECASE)
     gaps = np.array(re.findall(r"\d*\.?\d+", listed[1])[: length - 1] if listed else [], float)
-    days = np.array(re.findall(r"(?<!\d)(?:19|20)\d\d-[01]\d-[0-3]\d", remarks))
-    if not listed and not pool and len(days) in (length, 2 * length):
-        # Sessions that are listed with their dates, as by Wildbook.
-        times = pd.to_datetime(days, errors="coerce").to_julian_date().to_numpy()
-        gaps = np.diff(times.reshape(length, -1).mean(axis=1)) / 365.25
-        gaps = np.where(
-            np.abs(gaps / np.fmax(gaps.round(), 1) - 1) < 0.1, gaps.round(), gaps.round(3)
-        )
-        gaps = gaps[gaps > 0]
+    gaps = gaps if listed or pool else _dated_gaps(remarks, length)
     sizes = pool_sizes(gaps.tolist())
     if len(gaps) == length - 1 and not np.isin(gaps, (0, 1)).all():
         advice = f"--intervals {','.join(f'{gap:g}' for gap in gaps)}"
@@ -295,6 +288,22 @@ def _heed_intervals(
         "file is read.",
         f"Give `{advice}`.",
     )
+
+
+def _dated_gaps(remarks: str, length: int) -> NDArray[np.float64]:
+    """The years between sessions that comments date, as Wildbook's do, by a day or by two."""
+    days = []
+    for text in _DATE.findall(remarks):
+        parts = numeric_parts(text)
+        if span := in_order(parts, "dmy") or in_order(parts, "mdy") if parts else plain_date(text):
+            days.append(span[0].toordinal())
+    if len(days) % length == 1:
+        days.remove(max(days))  # The day of the export.
+    if length < 3 or len(days) not in (length, 2 * length) or days != sorted(days):
+        return np.array([])
+    gaps = np.diff(np.reshape(days, (length, -1)).mean(axis=1)) / 365.25
+    whole = np.abs(gaps / np.fmax(gaps.round(), 1) - 1) < 0.1
+    return np.where(whole, gaps.round(), gaps.round(3))[gaps > 0]
 
 
 def _design(comments: list[str], name: str) -> dict:
@@ -389,9 +398,11 @@ def read_esurge(text: Text, options: Options, found: Findings) -> Draft:
         )
     group = [named[wanted]] if wanted in named else []
     roles = {"history": history, "count": size, "removed": censored, "group": group}
-    for purpose, columns in roles.items():
-        if columns:
-            found.used(text.name, purpose, ", ".join(titles[k] for k in columns))
+    found.columns[text.name] = {
+        purpose: ", ".join(titles[k] for k in columns)
+        for purpose, columns in roles.items()
+        if columns
+    }
     used = history + size + censored + group
     found.ignored[text.name] = [title for k, title in enumerate(titles) if k not in used]
     found.notes.append(f"{text.name} is in the headed format of E-SURGE.")

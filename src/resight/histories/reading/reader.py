@@ -30,15 +30,15 @@ from resight.histories.reading import identity, names
 from resight.histories.reading.animals import add_animals
 from resight.histories.reading.deaths import read_deaths
 from resight.histories.reading.design import apply_design
-from resight.histories.reading.draft import Draft
+from resight.histories.reading.draft import HISTORY_FIELDS, Draft
 from resight.histories.reading.layout import history_columns, holds_sightings, upright
-from resight.histories.reading.log import Log, read_log
+from resight.histories.reading.log import SET_ASIDE, Log, read_log
 from resight.histories.reading.options import Options
 from resight.histories.reading.plausibility import judge_histories, judge_ids
 from resight.histories.reading.programs import is_esurge, is_inp, read_esurge, read_inp
 from resight.histories.reading.schedule import Schedule, read_ranges, read_survey_days
 from resight.histories.reading.sites import resolve_sites
-from resight.histories.reading.tally import tally
+from resight.histories.reading.tally import distinctiveness, tally
 from resight.histories.reading.wide import NEED_DAYS, as_log, read_wide, survey_dates
 from resight.histories.sites import Sites
 from resight.histories.validation import with_biographies
@@ -177,17 +177,17 @@ def read(
             draft, recorded = content, []
         else:
             schedule = _schedule(content, occasions, survey_days, options, found)
-            draft = tally(
-                content, schedule, _renamed(content, id_changes, options, found), options, found
-            )
+            renamed = _renamed(content, id_changes, options, found)
+            draft = tally(content, schedule, renamed, options, found)
             recorded = [death for log in content for death in log.deaths]
         apply_design(draft, options, found)
         if deaths is not None:
-            recorded += read_deaths(
-                side_table(deaths, options, found), [*draft.ids, *draft.renamed], options, found
-            )
+            dead = side_table(deaths, "deaths", options, found)
+            recorded += read_deaths(dead, [*draft.ids, *draft.renamed], options, found)
         unwanted = options.given.get("animals") == "none"
-        table = None if animals is None or unwanted else side_table(animals, options, found)
+        table = (
+            None if animals is None or unwanted else side_table(animals, "animals", options, found)
+        )
         add_animals(draft, table, recorded, options, found)
         sites = resolve_sites(draft, found)
         if layout != "inp" and any("id" in used for used in found.columns.values()):
@@ -195,8 +195,7 @@ def read(
         judge_histories(draft, options, found)
     found.raise_faults()
     if found.conflicts:
-        named = f"{Path(next(iter(found.checksums), 'data')).stem}_conflicts.csv"
-        _report_conflicts(named if isinstance(drop_conflicts, bool) else drop_conflicts, found)
+        _report_conflicts(drop_conflicts, found)
     histories = _finish(layout, draft, sites, options, found)
     announce(histories.concerns)
     return histories
@@ -224,12 +223,14 @@ def _schedule(
     if options.occasions != "year":
         options.refuse(("pool", "intervals", "first_year"), "occasions that follow from the dates")
     if options.occasions == "ranges":
-        ranges = read_ranges(side_table(occasions, options, found), options, found)
+        ranges = read_ranges(side_table(occasions, "occasions", options, found), options, found)
     if survey_days is not None:
         if not isinstance(survey_days, str | os.PathLike | pd.DataFrame):
             days = survey_days if isinstance(survey_days, Iterable) else [survey_days]
             survey_days = pd.DataFrame({"date": list(days)})
-        effort.append(read_survey_days(side_table(survey_days, options, found), options, found))
+        effort.append(
+            read_survey_days(side_table(survey_days, "days", options, found), options, found)
+        )
         listed = np.unique(effort[-1]["earliest"].to_numpy("datetime64[D]"))
     return Schedule(pd.concat(effort), listed, ranges, options, found)
 
@@ -237,7 +238,9 @@ def _schedule(
 def _renamed(logs: list[Log], source: Any, options: Options, found: Findings) -> dict[str, str]:
     changes = {pair for log in logs for pair in log.changes}
     if source is not None and not options.former:
-        changes = identity.id_changes(side_table(source, options, found), None, options, found)
+        changes = identity.id_changes(
+            side_table(source, "ID changes", options, found), None, options, found
+        )
     renamed = identity.latest_names(changes)
     joined = renamed.keys() & {name for log in logs if renamed for name in log.rows["id"].unique()}
     if source is not None and not joined:
@@ -249,13 +252,15 @@ def _renamed(logs: list[Log], source: Any, options: Options, found: Findings) ->
     return renamed
 
 
-def _report_conflicts(path: PathLike, found: Findings) -> None:
+def _report_conflicts(path: bool | PathLike, found: Findings) -> None:
+    if not isinstance(path, str | os.PathLike):
+        path = f"{Path(next(iter(found.checksums), 'data')).stem}_conflicts.csv"
+    if Path(path).name in found.checksums:
+        raise InputError(f"drop_conflicts would write over {Path(path).name}. Give another name.")
     rows = [(*text.split(": ", 1), fact) for text, fact in dict.fromkeys(found.conflicts)]
     write_csv(pd.DataFrame(rows, columns=["where", "problem", "set_aside"]), path)
-    kinds = some(counted(n, fact) for fact, n in Counter(row[2] for row in rows).items())
-    many = (
-        found.reasons.get("dropped", Counter())["set aside for its date"] > found.rows.total() / 10
-    )
+    kinds = some(f"{fact} ({n:,})" for fact, n in Counter(row[2] for row in rows).items())
+    many = found.reasons.get("dropped", {}).get(SET_ASIDE, 0) > found.rows.total() / 10
     text = f"Set aside, as they conflict with other records or with the season: {kinds}."
     remedy = f"Send {Path(path).name}, which lists them, to the keeper of the catalogue."
     (found.moderate if many else found.note)("conflicts_set_aside", text, remedy)
@@ -267,22 +272,10 @@ def _finish(
     titles = [used.get("group") or used.get("sex") for used in found.columns.values()]
     group_column = next(filter(None, titles), "group").split(":")[-1]
     histories = Histories.from_array(
-        draft.detections,
-        ids=draft.ids,
-        labels=draft.labels,
-        intervals=draft.intervals,
-        surveyed=draft.surveyed,
-        alive_until=draft.alive_until,
-        dead_by=draft.dead_by,
-        removed=draft.removed,
-        groups=draft.groups,
+        **{field: getattr(draft, field) for field in HISTORY_FIELDS},
         use_out_of_season="use_out_of_season" in options.given,
-        simulated=draft.simulated,
-        surveys=draft.surveys,
-        traits=draft.traits,
         group_column=group_column if "," not in group_column else "sex",
         sites=sites,
-        photographed_otherwise=draft.photographed_otherwise,
     )
     all_year = "season" not in options.given and options.occasions != "ranges"
     if histories.use_out_of_season and draft.sightings is not None and all_year:
@@ -297,8 +290,7 @@ def _finish(
         reasons={fate: dict(reasons) for fate, reasons in found.reasons.items()},
         notes=tuple(dict.fromkeys(found.notes)),
         ambiguous_dates=found.ambiguous_dates,
-        crossed_threshold=draft.crossed_threshold,
-        marked_share=draft.marked_share,
+        **({} if draft.grades is None else distinctiveness(draft.grades)),
     )
     histories = replace(
         histories,
@@ -329,8 +321,7 @@ def read_sources(
     for data in opened:
         with found.collecting():
             if isinstance(data, Table):
-                if not len(data):
-                    raise InputError(f"{data.name} has a header but no rows. Is it the right file?")
+                data.require_rows()
                 if not len(data := _part(data, options, found)):
                     continue
             own = _options_for(data, tables, options) if isinstance(data, Table) else options
@@ -345,9 +336,11 @@ def read_sources(
     return layout, logs
 
 
-def side_table(source: Source, options: Options, found: Findings) -> Table:
+def side_table(source: Source, what: str, options: Options, found: Findings) -> Table:
     """A table that an option names, less the rows that ``--where`` excludes if it can."""
     table = read_table(source, encoding=options.encoding, is_header=names.is_header)
+    if not table.checksum:
+        table = replace(table, name=f"{table.name} of {what}")
     if len(table := without_total(whole := _registered(table, found))) < len(whole):
         found.notes.append(f"{whole.place(-1)} holds the totals, and is left out.")
     wanted = [c for c in options.where if table.find(where.column_of(c))]
@@ -404,7 +397,7 @@ def _part(table: Table, options: Options, found: Findings) -> Table:
         return table
     keep = where.matching(table, wanted)
     columns = dict.fromkeys(table.named(where.column_of(c), "--where") for c in wanted)
-    found.used(table.name, "filter", ", ".join(table.header[k] for k in columns))
+    found.used(table, "filter", *columns)
     found.leave_out("filtered", f"not {', '.join(wanted)}", np.count_nonzero(~keep))
     return table.take(keep)
 

@@ -11,15 +11,16 @@ from numpy.typing import NDArray
 
 from resight._core.errors import InputError
 from resight._core.formats import counted, quoted, some
-from resight._tables.core import MISSING
 from resight._tables.findings import Findings
+from resight._tables.grid import Column
 from resight._tables.limits import MAX_COLUMNS, require_study, require_within
 from resight.histories.arrays import last_true
 from resight.histories.reading.draft import Draft, Place, Visits
 from resight.histories.reading.identity import made_distinct
 from resight.histories.reading.options import Options
+from resight.histories.reading.plausibility import judge_codes
 from resight.histories.reading.sites import site_codes
-from resight.histories.reading.traits import Facts, by_animal
+from resight.histories.reading.traits import by_animal, by_id
 
 NOT_SAMPLED = -1
 ONLY_LIVE = "resight reads sightings of living animals."
@@ -30,7 +31,7 @@ _PAIRS_EVIDENCE = 10
 
 @dataclass(frozen=True, kw_only=True)
 class Records:
-    """One history to a record: ``marks`` are 0, NOT_SAMPLED, or the number of a site from 1.
+    """One history to a record: ``marks`` are 0, NOT_SAMPLED, a count, or a site's number from 1.
 
     ``counts`` has a column for each group of ``group_names``, and is negative for removals.
     ``groups``, by record, is for files that name each record's group instead.
@@ -119,15 +120,15 @@ def _refuse_states(odd: NDArray[np.object_], share: float, place: str) -> None:
         )
     raise InputError(
         f"{place}: the history {quoted(odd[0])} and others use {some(symbols)}, so these look like "
-        f"multi-state data. {code_advice('0' in ''.join(odd), symbols[-1])}"
+        f"multi-state data. {code_advice('0' in ''.join(odd))}"
     )
 
 
-def code_advice(has_zeros: bool, code: str) -> str:
+def code_advice(has_zeros: bool) -> str:
     """How to read histories that hold other codes than 0 and 1."""
     if has_zeros:
         return "If the codes are sites or states of living animals, give --site-column history."
-    return f"None is 0, so give --unseen the code for an animal not seen, such as {code}."
+    return "None is 0, so give --unseen the code for an animal that was not seen."
 
 
 def _check_pairs(marks: NDArray[np.int8], name: str, found: Findings) -> None:
@@ -203,9 +204,12 @@ def expand(
     counts = np.where(unread, 1, counts)
     sizes = np.abs(counts)
     largest = place(int(sizes.max(axis=1).argmax()))
-    remedy = f"Check the counts; the largest is {sizes.max():,.0f} ({largest})."
+    remedy = (
+        f"Split the study up, or check the counts: the largest is {sizes.max():,.0f} ({largest})."
+    )
     require_study(sizes.sum(), marks.shape[1], name, remedy)
 
+    judge_codes(marks, records.sites, name, found)
     seen = marks > 0
     unseen, nobody = ~seen.any(axis=1), ~counts.any(axis=1)
     if not drop_unseen:
@@ -253,7 +257,7 @@ def expand(
         alive_until=last_true(seen)[record],
         dead_by=np.full(len(record), -1),
         removed=counts[record, group] < 0,
-        last_sighting=lambda i: (None, place(record[i])),
+        place=lambda i: place(record[i]),
         groups=groups,
     )
     if records.sites:
@@ -261,16 +265,10 @@ def expand(
         site = marks[record[animal], t] - 1
         visits = pd.DataFrame({"animal": animal, "occasion": t, "site": site, "day": t})
         draft.visits = Visits("history", records.sites, visits, visits.drop(columns="animal"))
-    known: Facts = {
-        title: pd.Series(np.array(cells, object)[record], draft.ids).loc[_is_known]
-        for title, cells in records.covariates.items()
-    }
+    ids = Column.of_cells(draft.ids if records.covariates else ())
+    known = {k: by_id(Column.of_cells(v).take(record), ids) for k, v in records.covariates.items()}
     draft.traits = by_animal([known], draft.ids, {}, found)
     return draft, record
-
-
-def _is_known(cells: pd.Series) -> pd.Series:
-    return ~cells.str.casefold().isin(MISSING)
 
 
 def _surveyed(records: Records, found: Findings) -> NDArray[np.bool_]:

@@ -1,13 +1,11 @@
 """When a log's surveys were, and the occasions into which they fall."""
 
-from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from resight._core.errors import InputError
 from resight._core.formats import counted, quoted, some
 from resight._tables.core import Table
 from resight._tables.findings import Findings
@@ -126,11 +124,8 @@ def read_survey_days(table: Table, options: Options, found: Findings) -> pd.Data
     """The days that a table lists as surveyed, as effort, with their sites if it gives them."""
     ways = [[0]] if len(table.header) == 1 else [w.columns for w in ways_of_dating(table)]
     if not ways or not len(table):
-        raise InputError(
-            f"{table.name}: --survey-days needs a row for each day and a column 'date'. The "
-            f"columns are: {table.listing()}."
-        )
-    found.used(table.name, "survey day", ", ".join(table.header[k] for k in ways[0]))
+        raise table.lacks("--survey-days", "a row for each day and a column 'date'")
+    found.used(table, "survey day", *ways[0])
     dates = read_dates(table, ways[0], options, found, exact=True)
     found.fault_each(
         dates.blank | (dates.earliest < dates.latest),
@@ -140,23 +135,16 @@ def read_survey_days(table: Table, options: Options, found: Findings) -> pd.Data
         ),
     )
     site = table.match((*options.site_column, "site")) if options.site_column else None
-    rows = {
-        "earliest": dates.day,
-        "latest": dates.day,
-        "site": "" if site is None else table.text(site),
-    }
-    return pd.DataFrame(rows).dropna()
+    sites = "" if site is None else table.text(site)
+    return pd.DataFrame({"earliest": dates.day, "latest": dates.day, "site": sites}).dropna()
 
 
 def read_ranges(table: Table, options: Options, found: Findings) -> Periods:
     """The occasions that a table gives by their first and last days."""
     start, end = (table.match(usual) for usual in (names.START, names.END))
     if start is None or end is None:
-        raise InputError(
-            f"{table.name}: --occasions needs a row for each occasion, with dates under 'start' "
-            f"and 'end'. The columns are: {table.listing()}."
-        )
-    found.used(table.name, "occasions", f"{table.header[start]} to {table.header[end]}")
+        raise table.lacks("--occasions", "dates under 'start' and 'end'")
+    found.used(table, "occasions", start, end)
     # As one column, so that a date in either settles whether the day or the month comes first.
     dates = read_dates(table.stacked([start, end]), [start], options, found, exact=True)
     starts, ends = dates.earliest[: len(table)], dates.latest[len(table) :]
@@ -177,13 +165,8 @@ def read_ranges(table: Table, options: Options, found: Findings) -> Periods:
     )
     name = table.match(names.OCCASION_NAME)
     labels = (starts.astype(str) if name is None else table.text(name))[order].tolist()
-    uses = Counter(labels)
     found.fault_each(
-        [
-            k
-            for k, label in enumerate(labels)
-            if name is not None and (uses[label] > 1 or not label)
-        ],
+        (pd.Index(labels).duplicated(keep=False) | np.equal(labels, "")) & (name is not None),
         lambda k: (
             f"{table.place(order[k])}: the occasion is called {quoted(labels[k])}. Give each a "
             "name of its own."

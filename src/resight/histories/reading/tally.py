@@ -1,7 +1,9 @@
 """From the rows of sighting logs to histories."""
 
 from collections.abc import Sequence
+from functools import partial
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,7 +16,7 @@ from resight._tables.limits import MAX_OCCASIONS, MAX_ROWS, require_study, requi
 from resight.histories.arrays import last_true
 from resight.histories.conventions import UNKNOWN_GROUP, group_names
 from resight.histories.reading.draft import Draft, Place, Visits
-from resight.histories.reading.log import Log
+from resight.histories.reading.log import SET_ASIDE, Log
 from resight.histories.reading.options import Options
 from resight.histories.reading.schedule import Schedule
 from resight.histories.reading.sites import site_codes
@@ -59,8 +61,7 @@ def tally(
     where = f"{name}, {labels[0]} to {labels[-1]}"
     remedy = "Choose longer --occasions." if schedule.periods else "Correct the mistyped years."
     require_within(len(labels), MAX_OCCASIONS, "occasions", where, remedy)
-    ids, animal = _animals(rows["id"], kept, name)
-
+    ids, animal = _animals(rows["id"], kept)
     require_study(len(ids), len(labels), name)
     detections = np.zeros((len(ids), len(occasions)), bool)
     detections[animal[kept], number[kept] - occasions[0]] = True
@@ -97,7 +98,8 @@ def tally(
         alive_until=np.where(removed, last_true(detections), alive_until),
         dead_by=np.full(len(ids), -1),
         removed=removed,
-        last_sighting=lambda i: (earliest[last_row[i]], place(last_row[i])),
+        place=lambda i: place(last_row[i]),
+        last_day=earliest[last_row],
         groups=_groups(rows["group"], animal, ids, place, options, found),
         rows=logs[0].table_rows,
         renamed=renamed,
@@ -111,15 +113,10 @@ def tally(
     draft.photographed_otherwise = np.isin(np.arange(len(ids)), animal[poor[missed]])
     draft.traits = by_animal([log.facts for log in logs], ids, draft.renamed, None)
     if logs[0].grades is not None:
-        _add_grades(draft, pd.concat([log.grades for log in logs]))
+        draft.grades = pd.concat([log.grades for log in logs]).replace({"id": renamed})
     if options.site_column:
-        seen = {
-            "animal": animal,
-            "occasion": number - occasions[0],
-            "site": rows["site"],
-            "day": earliest,
-        }
-        draft.visits = _visits(pd.DataFrame(seen)[kept], schedule, occasions, name, found)
+        seen = rows[["site"]].assign(animal=animal, occasion=number - occasions[0], day=earliest)
+        draft.visits = _visits(seen[kept], schedule, occasions, name, found)
     if periods := schedule.periods:
         draft.periods = periods.take(np.isin(np.arange(len(periods.labels)), occasions))
         draft.decimal_years = schedule.mean_dates(occasions)
@@ -127,16 +124,20 @@ def tally(
     return draft
 
 
-def _add_grades(draft: Draft, grades: pd.DataFrame) -> None:
-    """The marked share is a ratio of sums over encounters, which are the independent samples."""
-    sides = grades.groupby(grades["id"].replace(draft.renamed))["marked"].nunique()
-    draft.crossed_threshold = int((sides.drop("", errors="ignore") > 1).sum())
+def distinctiveness(grades: pd.DataFrame) -> dict[str, Any]:
+    """How many animals cross the threshold, and the marked share with its standard error.
+
+    The share is a ratio of sums over encounters, which are the independent samples.
+    """
+    sides = grades.groupby("id")["marked"].nunique().drop("", errors="ignore")
+    result: dict[str, Any] = {"crossed_threshold": int((sides > 1).sum())}
     encounters = grades.groupby(["earliest", "encounter"], observed=True)["marked"]
     marked, sizes = encounters.sum().to_numpy(), encounters.size().to_numpy()
     if len(sizes) >= _FEWEST_ENCOUNTERS and marked.sum() < sizes.sum():
         share = marked.sum() / sizes.sum()
         error = np.std(marked - share * sizes, ddof=1) * np.sqrt(len(sizes)) / sizes.sum()
-        draft.marked_share = float(share), float(error)
+        result["marked_share"] = float(share), float(error)
+    return result
 
 
 def _visits(
@@ -182,29 +183,26 @@ def _likely_years(
     likely = np.ones(len(year), bool)
     if not len(year) or options.intervals:
         return likely
+
+    def describe(before: int, after: int, i: int) -> str:
+        return (
+            f"{place(i)}: the year {year[i]} of {quoted(rows['id'][i])} is cut off from the rest "
+            f"of the study by {after - before} years. Correct the date or, if it is right, give "
+            f"--unsurveyed {before + 1}:{after - 1}."
+        )
+
     middle = np.quantile(year, 0.5, method="lower")
     for before, after in pairwise(np.unique(year)):
         if after - before > _UNLIKELY_GAP and str(before + 1) not in options.unsurveyed:
             stray = likely & (year >= after if middle <= before else year <= before)
             likely &= ~stray
-            advice = (
-                f"is cut off from the rest of the study by {after - before} years. Correct the "
-                f"date or, if it is right, give --unsurveyed {before + 1}:{after - 1}."
-            )
-            found.conflict_each(
-                stray,
-                lambda i, advice=advice: (  # type: ignore[misc]
-                    f"{place(i)}: the year {year[i]} of {quoted(rows['id'][i])} {advice}"
-                ),
-                "sighting" * bool(stray.mean() < 0.2),
-            )
-    found.leave_out("dropped", "set aside for its date", (rows["good"] & ~likely).sum())
+            fact = "sighting" * bool(stray.mean() < 0.2)
+            found.conflict_each(stray, partial(describe, before, after), fact)
+    found.leave_out("dropped", SET_ASIDE, (rows["good"] & ~likely).sum())
     return likely
 
 
-def _animals(
-    cells: pd.Series, kept: NDArray[np.bool_], name: str
-) -> tuple[list[str], NDArray[np.int64]]:
+def _animals(cells: pd.Series, kept: NDArray[np.bool_]) -> tuple[list[str], NDArray[np.int64]]:
     """The sorted IDs of animals seen in season, and each row's index among them, or -1."""
     codes = cells.cat.codes.to_numpy()
     used = np.flatnonzero(np.bincount(codes[kept]))
@@ -226,9 +224,9 @@ def _removed(
     marked = np.flatnonzero(rows["removed"].to_numpy() & (animal >= 0))
     final = last_row[animal[marked]]
     day, slot = rows["date"].to_numpy(), rows["slot"].to_numpy()
-    later = (slot[final] > slot[marked]) | (day[final] > day[marked]) & ~np.bool(
-        found.ambiguous_dates
-    )
+    later = slot[final] > slot[marked]
+    if not found.ambiguous_dates:
+        later |= day[final] > day[marked]
     found.conflict_each(
         marked[later],
         lambda i: (

@@ -12,7 +12,7 @@ from resight._tables.core import MISSING, Table
 from resight._tables.findings import Findings
 from resight._tables.grid import Column, combined
 from resight._tables.numbers import column_numbers
-from resight.histories.reading.lives import sexes
+from resight.histories.reading.fields import sexes
 
 # For each heading, its known values by ID; or None, if they vary in a log.
 type Facts = dict[str, pd.Series | None]
@@ -25,14 +25,15 @@ def facts(table: Table, ids: Column, found: Findings, *, log: bool = False) -> F
     used = found.columns.get(table.name, {})
     wanted = {*found.ignored[table.name], *map(used.get, _ALSO_TRAITS)} - {"source"}
     columns = {title: table.columns[k] for k, title in enumerate(table.header) if title in wanted}
-    result = {title: _by_id(cells, ids, log) for title, cells in columns.items()}
+    result = {title: by_id(cells, ids, log) for title, cells in columns.items()}
     if any((sex := sexes(table, trial := Findings())).values):
         title = trial.columns.get(table.name, {}).get("sex", "sex")
-        result |= dict.fromkeys(("sex", title), _by_id(sex, ids, False))
+        result |= dict.fromkeys(("sex", title), by_id(sex, ids))
     return result
 
 
-def _by_id(cells: Column, ids: Column, constant: bool) -> pd.Series | None:
+def by_id(cells: Column, ids: Column, constant: bool = False) -> pd.Series | None:
+    """The known values by ID; None if they are to be ``constant`` for each, and are not."""
     if constant and len(cells.values) > len(ids.values) + len(MISSING):
         return None
     known = ~cells.where(MISSING)

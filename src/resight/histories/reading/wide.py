@@ -55,14 +55,14 @@ def read_wide(
         zeros = ("0" if cell == options.unseen else cell for cell in table.columns[k].values)
         table = table.with_column(k, Column.of(table.columns[k].codes, zeros))
     table = without_totals(table, columns, found)
-    found.positions[table.name] = set(columns)
+    found.positions[table.name].update(columns)
     simulated = fields.is_simulated(table, found)
     animal = _id_column(table, columns, options)
     if animal is None:
         options.refuse(["drop_ids"], f"{table.name}, which has no IDs")
         found.notes.append(f"{table.name} has no ID column; animals are numbered in row order.")
     else:
-        found.used(table.name, "id", table.header[animal])
+        found.used(table, "id", animal)
         table = replace(table, ids=table.columns[animal])
         table = table.take(names_animal(table, animal, options, found))
         _refuse_repeats(table, animal, found)
@@ -73,16 +73,15 @@ def read_wide(
 
     labels, years, calved, sites = None, None, None, None
     if len(columns) == 1:
-        found.used(table.name, "history", table.header[columns[0]])
+        found.used(table, "history", columns[0])
         cells = table.columns[columns[0]]
         strings = np.array([re.sub(r"[\s']", "", value) for value in cells.values], dtype=object)
         marks, sites = parse_histories(
             strings[cells.codes].tolist(), table.name, table.place, options, found, table.whose
         )
     else:
-        found.used(
-            table.name, "occasions", f"{table.header[columns[0]]} to {table.header[columns[-1]]}"
-        )
+        ends = table.header[columns[0]], table.header[columns[-1]]
+        found.columns.setdefault(table.name, {})["occasions"] = " to ".join(ends)
         if not by_day:
             columns, labels, years = _ordered(table, columns, found)
             calved = None if options.coded else _new_calves(table, columns, found)
@@ -232,7 +231,7 @@ def _marks(
                 values == 0,
                 (values == 1) | ((options.counts or options.coded) & (values > 0)),
             ],
-            [blank, NOT_SAMPLED, 0, values if options.coded else 1],
+            [blank, NOT_SAMPLED, 0, np.clip(values, 1, 100)],
             unread,
         )[cells.codes]
 
@@ -254,7 +253,7 @@ def _marks(
     ):
         raise InputError(
             f"{describe(odd[0])} In all, {len(odd):,} cells hold {some(map(quoted, codes))}. "
-            f"{code_advice(room, codes[-1])}" + " If they count sightings, give --counts." * counts
+            f"{code_advice(room)}" + " If they count sightings, give --counts." * counts
         )
     remedy = ", or choose the occasions with --occasion-columns" * (not table.turned)
     remedy = " or, if cells count sightings, give --counts" if counts else remedy
@@ -283,11 +282,8 @@ def _with_named_columns(
     records: Records, table: Table, options: Options, found: Findings
 ) -> Records:
     count = table.match(names.COUNT[:1] if records.ids else names.COUNT)
-    count = (
-        next(iter(table.find(*names.COUNT[:2])), None)
-        if count is None and not records.ids
-        else count
-    )
+    if count is None and not records.ids:  # A column of counts that is all empty.
+        count = next(iter(table.find(*names.COUNT[:2])), None)
     if count is not None:
         counts = table.quantities(count)
         found.fault_each(
@@ -304,14 +300,13 @@ def _with_named_columns(
                 "of animals."
             )
         else:
-            found.used(table.name, "count", table.header[count])
+            found.used(table, "count", count)
             records = replace(records, counts=counts[:, None])
     usual = ("group", *names.SEX)
     by_sex = [name_key(name) for name in options.groups] in ([], ["sex"])
     if by_sex and not table.find(*usual) and (sexes := fields.sex_indicators(table, found)):
         return replace(records, groups=sexes)
-    if (group := table.match(usual, options.groups, "--groups")) is not None:
-        found.used(table.name, "group", table.header[group])
+    if (group := found.column(table, "group", usual, options.groups, "--groups")) is not None:
         return replace(records, groups=_groups(table.text(group)))
     return records
 
@@ -322,9 +317,8 @@ def _with_unnamed_columns(
     """Without a header, numbers after the history are as in MARK, and words are groups."""
     numeric = [k for k in others if np.isfinite(table.numbers(k)).mean() > 0.5]
     if words := [k for k in others if k not in numeric]:
-        group = table.match([table.header[words[0]]], options.groups, "--groups")
+        group = found.column(table, "group", [table.header[words[0]]], options.groups, "--groups")
         if group is not None:
-            found.used(table.name, "group", table.header[group])
             records = replace(records, groups=_groups(table.text(group)))
     if not numeric:
         return records
@@ -336,7 +330,7 @@ def _with_unnamed_columns(
             "Add a header row that names the columns, such as ch,freq or ch,sex."
         )
     count = frequency_columns(numbers, records.marks, table.name, found)
-    found.used(table.name, "count", ", ".join(table.header[k] for k in numeric[:count]))
+    found.used(table, "count", *numeric[:count])
     numbered = [str(k + 1) for k in range(count)] if count > 1 else None
     return replace(records, counts=numbers[:, :count], group_names=numbered)
 
@@ -352,9 +346,8 @@ def read_own_columns(
     """The columns in which `Histories.to_csv` keeps known fates and edits."""
     index = {str(label): t for t, label in enumerate(draft.labels)}
     for key in ("alive_until", "dead_by"):
-        if (column := table.match([key])) is None:
+        if (column := found.column(table, key, [key])) is None:
             continue
-        found.used(table.name, key, table.header[column])
         cells, given = table.text(column)[record], ~table.missing(column)[record]
         occasion = np.array([index.get(cell.removesuffix(".0"), -1) for cell in cells])
         least = draft.alive_until + 1 if key == "dead_by" else last_true(draft.detections)
@@ -435,9 +428,7 @@ def survey_dates(
     if not asked and (len(set(years)) == len(years) or "occasions" in options.given):
         return None
     trial.raise_faults()
-    found.notes += trial.notes
-    found.concerns += trial.concerns
-    found.ambiguous_dates |= trial.ambiguous_dates
+    found.adopt(trial)
     return dates
 
 

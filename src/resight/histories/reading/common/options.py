@@ -1,1 +1,0 @@
-from resight.histories.reading.options import flag as flag
