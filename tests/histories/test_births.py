@@ -49,6 +49,12 @@ def test_check_suggests_that_season(tmp_path, capsys):
     words = shlex.split(json.loads(capsys.readouterr().out)["suggested_model"]["command"])
     assert words[words.index("--season") + 1] == "10-01:09-30"
 
+    pd.crosstab(log["id"], log["date"].dt.year).clip(upper=1).to_csv(tmp_path / "log.csv")
+    command(data=[tmp_path / "log.csv"], as_json=True, animals=str(tmp_path / "animals.csv"))
+    model = json.loads(capsys.readouterr().out)["suggested_model"]
+    assert "--season 10-01:09-30" in model["reason"]
+    assert "--season" not in model["command"]
+
 
 def test_best_guesses_are_calvings_and_other_limits_are_kept(tmp_path):
     log, animals = study([3])

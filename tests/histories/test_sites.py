@@ -66,6 +66,16 @@ def test_survey_days_by_site(read):
     days = read.file(lines("date,area", "2002-08-01,south", "2001-05-01,North"), "days.csv")
     sites = read(LOG, site_column="area", survey_days=days).sites
     assert sites.days.tolist() == [[2, 1], [1, 1], [0, 0], [1, 1]]
+    assert warned(read(LOG, site_column="area", survey_days=["2002-08-01"]), "days_without_site")
+
+
+def test_a_stray_cell_is_not_taken_for_a_site_in_silence(read):
+    def table(cell):
+        return lines("2001,2002,2003", *["1,0,2", "2,1,0", "0,2,1"] * 10, f"1,{cell},0")
+
+    assert read(table("2.00E+00"), site_column="history").sites.names == ("1", "2")
+    assert warned(read(table("about 2"), site_column="history"), "rare_site", "'about 2'")
+    assert "row 32: '#DIV/0!'" in read.error(table("#DIV/0!"), site_column="history")
 
 
 def test_sites_by_month_and_in_pooled_years(read):

@@ -66,6 +66,11 @@ def test_covariates_of_ready_made_histories(read):
     assert plain(read("H: S: $COV:age\n110 1 old\n011 1 NA\n", "a.txt")) == {"age": ["old", ""]}
 
 
+def test_a_word_among_numbers_is_named(read):
+    rows = (f"110,{mass}" for mass in (7, 8, 9, 10, 11, "about 12"))
+    assert any("'about 12'" in note for note in read(lines("ch,mass", *rows)).provenance.notes)
+
+
 def test_deer_mice(real_data):
     mice = quietly(real_data / "deermice/deermice.csv")
     first = {name: values[:2] for name, values in plain(mice).items()}

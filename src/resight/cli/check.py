@@ -23,6 +23,11 @@ def command(data: DataFiles, as_json: Json = False, *, reading: dict[str, Any]) 
         summary["suggested_model"]["reason"] += (
             " Calves are born late in the present occasions, so its season starts before them."
         )
+    elif better:
+        summary["suggested_model"]["reason"] += (
+            " Calves are born so late in these occasions that a model of ages needs the dated "
+            f"sightings, read with --season {better['season']}."
+        )
     if model := summary["suggested_model"]["name"]:
         words = ["resight", "run", *map(str, data or []), *as_arguments(reading)]
         words += [] if model == DEFAULT_MODEL else ["--model", model]

@@ -109,14 +109,13 @@ def from_dataset(ds: xr.Dataset) -> Histories:
         photographed_otherwise=ds.get("photographed_otherwise"),
     )
     provenance = record["provenance"] | record.get("files", {})
+    provenance |= {k: tuple(v) for k, v in provenance.items() if isinstance(v, list)}
     histories = replace(
         histories,
         concerns=tuple(map(Concern._restored, record.get("concerns", ()))),
         warnings=tuple(record.get("warnings", ())),
         edits=tuple(record["edits"]),
-        provenance=Provenance(
-            **{k: tuple(v) if isinstance(v, list) else v for k, v in provenance.items()}
-        ),
+        provenance=Provenance(**provenance),
         sightings=_sightings(ds) if "sighting_id" in ds else None,
         _stated_years=ds["year"].values.copy() if "year" in ds else None,
     )

@@ -108,6 +108,13 @@ RIGHT = [
     (LOG.assign(q=3, quality=1), {"min_quality": 2}, {"quality_column": "q"}),
     (LOG.assign(q="good"), {"min_quality": "fair"}, {"quality_scale": "poor,fair,good"}),
     (LOG.assign(q=3), {"quality_column": "q"}, {"min_quality": 2}),
+    (WIDE, {"occasion_columns": "2011"}, {"occasion_columns": "2011:2016"}),
+    (NUMBERED, {"first_year": 2011, "intervals": "1,1,0.5,1,1"}, {"first_year": None}),
+    (WIDE.rename_axis("whale").reset_index().assign(name="x"), {}, {"id_column": "whale"}),
+    (LOG, {"where": ["date>=2015", "date<2013"]}, {"where": "date>=2011"}),
+    (LOG, {"date_format": "soon"}, {"date_format": "year-first"}),
+    (LOG, {"site_column": "history"}, {"site_column": None}),
+    (NUMBERED.replace({0: 7}), {"unseen": 9}, {"occasion_columns": "t1:t6", "unseen": 7}),
     (("a.csv", LOG.to_csv(index=False)), {"encoding": "klingon"}, {"encoding": "cp1252"}),
 ]
 
@@ -168,3 +175,15 @@ def test_a_sheet_that_is_chosen(attempt, tmp_path):
     for options in ({}, {"sheet": "other"}):
         require_advice(attempt, path, options, ["sheet"])
     assert is_right(attempt(path, {"sheet": "all"}))
+
+
+def test_files_that_seem_to_keep_their_ids_in_different_columns():
+    early, late = LOG[YEAR < 2014], LOG[YEAR >= 2014]
+    logs = [
+        early.assign(whale=range(len(early))),
+        late.assign(whale=late["id"], id=range(len(late))),
+    ]
+    with pytest.raises(InputError, match="--id-column"):
+        quietly(logs)
+    logs[0] = early.assign(whale=early["id"])
+    assert is_right(quietly(logs, id_column="whale"))

@@ -256,7 +256,7 @@ def _add(
         ids = [draft.renamed.get(name, name) for name in ids]
         sources.insert(0, read_lives(table, ids, options, found, with_deaths=True))
         _count_missing(draft, sources[0], found)
-        traits = by_animal([facts(table, Column.of_cells(ids), found)], draft.ids, {}, found)
+        traits = by_animal([facts(table, Column.of_cells(ids), found)], draft.ids, found)
         draft.traits |= {k: v for k, v in traits.items() if k != "sex" or k not in draft.traits}
     scale = _Scale.of(draft, options)
     days = np.concatenate([source.birth[0].day for source in sources] or [np.array([], "M8[D]")])

@@ -260,7 +260,7 @@ def _report_conflicts(path: bool | PathLike, found: Findings) -> None:
     rows = [(*text.split(": ", 1), fact) for text, fact in dict.fromkeys(found.conflicts)]
     write_csv(pd.DataFrame(rows, columns=["where", "problem", "set_aside"]), path)
     kinds = some(f"{fact} ({n:,})" for fact, n in Counter(row[2] for row in rows).items())
-    many = found.reasons.get("dropped", {}).get(SET_ASIDE, 0) > found.rows.total() / 10
+    many = found.reasons.get("dropped", Counter())[SET_ASIDE] > found.rows.total() / 10
     text = f"Set aside, as they conflict with other records or with the season: {kinds}."
     remedy = f"Send {Path(path).name}, which lists them, to the keeper of the catalogue."
     (found.moderate if many else found.note)("conflicts_set_aside", text, remedy)

@@ -267,7 +267,7 @@ def expand(
         draft.visits = Visits("history", records.sites, visits, visits.drop(columns="animal"))
     ids = Column.of_cells(draft.ids if records.covariates else ())
     known = {k: by_id(Column.of_cells(v).take(record), ids) for k, v in records.covariates.items()}
-    draft.traits = by_animal([known], draft.ids, {}, found)
+    draft.traits = by_animal([known], draft.ids, found)
     return draft, record
 
 

@@ -123,8 +123,9 @@ class Schedule:
 def read_survey_days(table: Table, options: Options, found: Findings) -> pd.DataFrame:
     """The days that a table lists as surveyed, as effort, with their sites if it gives them."""
     ways = [[0]] if len(table.header) == 1 else [w.columns for w in ways_of_dating(table)]
-    if not ways or not len(table):
-        raise table.lacks("--survey-days", "a row for each day and a column 'date'")
+    table.require_rows()
+    if not ways:
+        raise table.lacks("--survey-days", "a column 'date'")
     found.used(table, "survey day", *ways[0])
     dates = read_dates(table, ways[0], options, found, exact=True)
     found.fault_each(
@@ -135,6 +136,9 @@ def read_survey_days(table: Table, options: Options, found: Findings) -> pd.Data
         ),
     )
     site = table.match((*options.site_column, "site")) if options.site_column else None
+    if options.site_column and (site is None or table.missing(site).any()):
+        text = f"{table.name}: a day without a site counts as a survey of none of the sites."
+        found.moderate("days_without_site", text, "Give each day's site in a column 'site'.")
     sites = "" if site is None else table.text(site)
     return pd.DataFrame({"earliest": dates.day, "latest": dates.day, "site": sites}).dropna()
 

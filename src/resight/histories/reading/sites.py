@@ -18,7 +18,7 @@ _MIXING = 0.2
 def site_codes(cells: Iterable[str], where: str) -> tuple[list[str], dict[str, int]]:
     """The sites in order, and the index of each spelling. Case does not tell sites apart."""
     first: dict[str, str] = {}
-    plain = {cell: re.sub(r"^(\d+)[.,]0+$", r"\1", cell) for cell in sorted(set(cells))}
+    plain = {cell: re.sub(r"^(\d+)[.,]0+([eE]\+0+)?$", r"\1", cell) for cell in sorted(set(cells))}
     site = {cell: first.setdefault(name.casefold(), name) for cell, name in plain.items()}
     names = sorted(first.values(), key=lambda name: re.sub(r"\d+", lambda n: n[0].zfill(9), name))
     if len(names) > MAX_SITES:
@@ -52,6 +52,10 @@ def resolve_sites(draft: Draft, found: Findings) -> Sites | None:
             )
         else:
             found.note("several_sites", f"{text}. It is put where it was seen on most days.")
+    sizes = np.bincount(best["site"], minlength=len(visits.names))
+    if len(best) >= 50 and (rare := [quoted(visits.names[s]) for s in np.flatnonzero(sizes < 3)]):
+        text = f"Hardly any identifications are at the site {some(rare)}."
+        found.moderate("rare_site", text, "Correct it if it is a slip, or merge it with another.")
     counts = np.zeros((len(draft.labels), len(visits.names)), np.int64)
     effort = visits.effort.drop_duplicates()
     np.add.at(counts, (effort["occasion"], effort["site"]), 1)

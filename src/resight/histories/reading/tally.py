@@ -111,7 +111,7 @@ def tally(
     t = number[poor] - occasions[0]
     missed = (t < 0) | (t >= len(occasions)) | ~detections[animal[poor], t.clip(0, len(labels) - 1)]
     draft.photographed_otherwise = np.isin(np.arange(len(ids)), animal[poor[missed]])
-    draft.traits = by_animal([log.facts for log in logs], ids, draft.renamed, None)
+    draft.traits = by_animal([log.facts for log in logs], ids, found, renamed)
     if logs[0].grades is not None:
         draft.grades = pd.concat([log.grades for log in logs]).replace({"id": renamed})
     if options.site_column:

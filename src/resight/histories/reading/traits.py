@@ -49,11 +49,14 @@ def by_id(cells: Column, ids: Column, constant: bool = False) -> pd.Series | Non
 
 
 def by_animal(
-    sources: Sequence[Facts], ids: Sequence[str], renamed: Mapping[str, str], found: Findings | None
+    sources: Sequence[Facts],
+    ids: Sequence[str],
+    found: Findings,
+    renamed: Mapping[str, str] | None = None,
 ) -> dict[str, NDArray[Any]]:
-    """The traits of these animals. Values that disagree are unknown, and ``found`` is told.
+    """The traits of these animals. Values that disagree are unknown.
 
-    Without ``found`` the sources are logs, in which a column that varies is no trait, sex aside.
+    Logs come with their ``renamed`` IDs. In them a column that varies is no trait, sex aside.
     """
     traits = {}
     for title in dict.fromkeys(title for source in sources for title in source):
@@ -69,14 +72,19 @@ def by_animal(
         pairs = pd.DataFrame({"id": values.index, "value": cells[codes]}).drop_duplicates()
         clash = pairs["id"].duplicated(keep=False) & pairs["id"].isin(ids)
         if clash.any() and not set(text) <= {"F", "M"}:
-            if found is None:
+            if renamed is not None:
                 continue
             animals = some(map(quoted, pairs["id"][clash].unique()))
             found.moderate(
                 "trait_differs",
                 f"{quoted(title)} differs between the rows of {animals}, and is read as unknown.",
             )
-        known = pairs.drop_duplicates("id", keep=False).set_index("id")["value"].reindex(ids)
+        if 0 < np.isnan(numbers).mean() < 0.2:
+            word = quoted(spellings[np.isnan(numbers).argmax()])
+            found.notes.append(
+                f"The trait {quoted(title)} is text, not numbers, because of {word}."
+            )
+        known = pairs.drop_duplicates("id", keep=False).set_index("id")["value"].reindex(list(ids))
         if known.notna().any():
             traits[title] = known.fillna(unknown).to_numpy(type(unknown))
     return traits

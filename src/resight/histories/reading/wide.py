@@ -89,6 +89,7 @@ def read_wide(
         if options.coded:
             codes = {value for k in columns for value in table.columns[k].values}
             codes = {v for v in codes if v.casefold() not in MISSING and to_number(v) != 0}
+            codes = {code for code in codes if not has_failed(code)}
             sites, index = site_codes(codes, table.name)
             meaning = {code.casefold(): k + 1.0 for code, k in index.items()}
         marks = _marks(table, columns, meaning, options, found)
@@ -119,7 +120,7 @@ def read_wide(
     read_own_columns(draft, table, record, found)
     report_unused(table, records, options, found)
     known = facts(table.take(record), Column.of_cells(draft.ids), found)
-    draft.traits = by_animal([known], draft.ids, {}, found)
+    draft.traits = by_animal([known], draft.ids, found)
     return draft
 
 
@@ -235,7 +236,7 @@ def _marks(
             unread,
         )[cells.codes]
 
-    odd, room = np.argwhere(marks == unread), bool(np.isin(marks, (0, blank, NOT_SAMPLED)).any())
+    odd, room = np.argwhere(marks == unread), bool(((marks <= 0) & (marks != unread)).any())
     codes = sorted({table.columns[columns[t]].cell(i) for i, t in odd[:1000]})
     counts = room and all(fields.mark_value(code) > 0 for code in codes)
 

@@ -1,1 +1,0 @@
-from resight.histories.conventions import UNKNOWN_GROUP as UNKNOWN_GROUP
