@@ -79,7 +79,7 @@ def by_animal(
                 "trait_differs",
                 f"{quoted(title)} differs between the rows of {animals}, and is read as unknown.",
             )
-        if 0 < np.isnan(numbers).mean() < 0.2:
+        if 0 < np.isnan(numbers).sum() < len(numbers) / 5:
             word = quoted(spellings[np.isnan(numbers).argmax()])
             found.notes.append(
                 f"The trait {quoted(title)} is text, not numbers, because of {word}."
