@@ -17,7 +17,12 @@ from scripts.dist_check import RESULTS, ROOT, build_wheel, run
 HOME = ROOT / "build" / "windows"
 PYTHON = HOME / "python"
 VERSION = "3.12"
-TESTS = ("tests/test_files.py", "tests/cli")
+TESTS = (
+    "tests/test_files.py",
+    "tests/test_bad_days.py",
+    "tests/inference/test_cache.py",
+    "tests/cli",
+)
 COMPILER = "x86_64-w64-mingw32-gcc"
 WINE = {
     "WINEPREFIX": str(HOME / "wine"),
