@@ -23,14 +23,20 @@ def test_writes_the_fit_alone_and_names_what_is_now_stale(tmp_path, capsys):
     out.mkdir()
     (out / "report.html").write_text("earlier")
     (out / "visitors.csv").write_text("earlier")
+    (out / "calving.nc").write_text("earlier")
     share = "--marked", 60, "--unmarked", 40
     assert run(tmp_path / "data.csv", "--out", out, "--model", "constant", "--seed", 1, *share) == 0
     output, errors = capsys.readouterr()
     assert "Sound" in output
     assert "report.html" in errors
-    assert "visitors.csv" in errors
+    assert "visitors.csv, calving.nc" in errors
     written = {"fit.nc", "abundance.csv", "rates.csv", "animals.csv", "summary.json", "tables.xlsx"}
-    assert {path.name for path in out.iterdir()} == {*written, "report.html", "visitors.csv"}
+    assert {path.name for path in out.iterdir()} == {
+        *written,
+        "report.html",
+        "visitors.csv",
+        "calving.nc",
+    }
     medians = pd.read_csv(out / "abundance.csv").groupby("group")["median"].mean()
     assert medians["all"] / medians["total"] == pytest.approx(0.6, abs=0.02)
 

@@ -53,7 +53,7 @@ def test_every_figure_is_shown_and_nothing_overflows(visit, report, width):
 
 @pytest.mark.parametrize(
     ("fit", "figures"),
-    [(lambda: robust(1), 6), (lambda: robust(3), 12), (lambda: aged(True), 13)],
+    [(lambda: robust(1), 6), (lambda: robust(3), 11), (lambda: aged(True), 13)],
     ids=["one occasion", "robust", "siler"],
 )
 def test_other_models_fit_a_phone(visit, tmp_path, fit, figures):

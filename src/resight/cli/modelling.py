@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from resight._core.errors import InputError
 from resight._core.files import to_json, write_csv, write_text, write_workbook
 from resight.cli.common import Seed, warn_of_stale
 from resight.inference.idle import import_later
@@ -154,8 +155,14 @@ def warn_of_leftovers(directory: Path, fit: "Fit", *others: str) -> None:
     absent = [f"{name}.csv" for name in _OPTIONAL_TABLES if not summary.get(name)]
     calving = sorted(file.name for pattern in CALVING_FILES for file in directory.glob(pattern))
     absent += calving if calving and not _calving_belongs(directory, fit) else []
-    warn_of_stale(directory, (*absent, *others), "This fit has no such results, so delete them.")
+    warn_of_stale(directory, (*absent, *others), "They are not of this fit, so delete them.")
 
 
 def _calving_belongs(directory: Path, fit: "Fit") -> bool:
-    return False
+    """A calving fit from before they recorded their study is given the benefit of the doubt."""
+    from resight import CalvingFit
+
+    try:
+        return CalvingFit.load(directory)._is_of(fit.histories) is not False
+    except InputError:
+        return False

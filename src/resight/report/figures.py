@@ -164,15 +164,6 @@ def of_groups(fit: Fit, summary: dict[str, Any]) -> list[Picture]:
                 f"{interval(visitors['per_occasion'], ',.1f')} in each {unit}.",
             )
         )
-    if (away := summary["time_away"]) and fit.model.surveys:
-        pictures.append(
-            _picture(
-                partial(plots.time_away, fit),
-                "How often members go away, and stay away.",
-                f"Dot chart with intervals. In the long run {interval(away['share'], '.0%')} of "
-                "the members are away.",
-            )
-        )
     divided = bool(visitors) or "resident" in fit.groups
     pictures.append(
         _picture(
