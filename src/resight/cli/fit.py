@@ -30,17 +30,18 @@ def command(
     reading: dict[str, Any],
 ) -> None:
     """Estimate abundance, survival and recruitment, and save the fit."""
+    import resight
     from resight.inference.progress import reporting
 
     finished: dict[str, Any] = {}
     with staged_directory(out, replacing=FIT_FILES, finished=finished) as stage:
-        fit = finished["fit.nc"] = fit_data(data or [], reading, **fitting)
+        fit = finished["fit.nc"] = fit_data(resight.read(data or [], **reading), **fitting)
         with reporting(True) as reporter:
             reporter.stage("Saving")
             summary = fit.summary()
-            files = write_fit(fit, summary, stage)
+            files = write_fit(fit, stage)
             write_summary(summary, stage)
-    warn_of_leftovers(out, fit)
+    warn_of_leftovers(out, fit, files)
     warn_of_stale(out, ("projection.csv", "projection.json", "report.html"))
     from resight.cli.brief import in_brief
 

@@ -11,8 +11,8 @@ _SUBJECTS = {
     _EVERYDAY: "out model season animals pbr takes scenario seed verbose help",
     "Which records count": "where min_quality min_distinctiveness drop_ids use_out_of_season",
     "Occasions and surveys": "occasions survey_days pool intervals unsurveyed first_year",
-    "Groups, sites and deaths": "groups by_group sites deaths ages_at_death",
-    "The model": "detection survival away covariates detection_covariates survival_covariates "
+    "Groups, sites and deaths": "groups by_group site_column deaths ages_at_death",
+    "The model": "detection survival away detection_covariates survival_covariates "
     "resident_threshold max_birth_rate last_age",
     "Unmarked animals": "marked_share marked_share_se marked unmarked",
     _FILES: "",

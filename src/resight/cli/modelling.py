@@ -3,6 +3,7 @@
 import functools
 import inspect
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -17,13 +18,12 @@ if TYPE_CHECKING:
     from resight import Fit, Histories
 
 Out = Annotated[Path, typer.Option(metavar="DIR", help="Folder for the results.")]
-_TABLES, _OPTIONAL_TABLES = ("abundance", "rates", "animals"), ("visitors", "survival_by_age")
-FIT_FILES = (
-    "fit.nc",
-    *(f"{name}.csv" for name in (*_TABLES, *_OPTIONAL_TABLES)),
-    "tables.xlsx",
-    "summary.json",
+# The methods of a fit whose tables have a CSV file, if its model gives them.
+_TABLES = (
+    *("abundance", "rates", "animals", "visitors", "survival_by_age"),
+    *("effects", "movement", "lagged_identification"),
 )
+FIT_FILES = ("fit.nc", *(f"{name}.csv" for name in _TABLES), "tables.xlsx", "summary.json")
 CALVING_FILES = ("calving.*", "calving_by_*.csv")
 
 
@@ -37,8 +37,7 @@ LastAge = Annotated[
 
 
 def fit_data(
-    data: "list[Path] | Histories",
-    reading: dict[str, Any],
+    histories: "Histories",
     *,
     model: Annotated[
         str,
@@ -53,11 +52,21 @@ def fit_data(
         bool,
         typer.Option("--by-group", help="Give each known group, such as a sex, its own rates."),
     ] = False,
+    detection: Annotated[
+        str | None, _option("TERMS", 'Terms of detection, as in "effort + size + (1|school:year)".')
+    ] = None,
+    survival: Annotated[
+        str | None, _option("TERMS", 'Terms of survival, as in "sex + since(entangled)".')
+    ] = None,
+    away: Annotated[
+        str | None, _option("TERMS", "Terms of going away and coming back, such as year.")
+    ] = None,
     detection_covariates: Annotated[
-        Path | None, _option("FILE", "Covariates of detection, by occasion or survey.")
+        list[Path] | None,
+        _option("FILE", "Covariates by any of year, survey, group, site and ID. May be repeated."),
     ] = None,
     survival_covariates: Annotated[
-        Path | None, _option("FILE", "The same for survival, by the occasion ending each interval.")
+        list[Path] | None, _option("FILE", "The same for survival; a year ends its interval.")
     ] = None,
     ages_at_death: Annotated[
         Path | None, _option("FILE", 'Ages of dead animals, for a model with age = "siler".')
@@ -65,9 +74,14 @@ def fit_data(
     resident_threshold: Annotated[
         float | None, _option("P", "Call members resident from this chance of identification up.")
     ] = None,
+    max_birth_rate: Annotated[
+        float | None, _option("R", "Most births a year per animal; more suggests wider surveys.")
+    ] = None,
     marked: Annotated[int | None, _option("N", "Or else the marked animals counted.")] = None,
     unmarked: Annotated[int | None, _option("N", "Unmarked animals counted with them.")] = None,
-    marked_share: Annotated[float | None, _option("P", "The share of animals with marks.")] = None,
+    marked_share: Annotated[
+        str | None, _option("P", "The share of animals with marks, or auto to take it from the log.")
+    ] = None,
     marked_share_se: Annotated[float | None, _option("SE", "Its standard error.")] = None,
     augmentation: Annotated[
         int | None, _option("M", "All-zero rows; by default chosen, and raised if needed.")
@@ -82,21 +96,10 @@ def fit_data(
     ] = None,
     cores: Annotated[int | None, _option("N", "Chains at once; by default one a core.")] = None,
 ) -> "Fit":
-    """Read and fit. Everything that can be wrong is refused before sampling starts."""
+    """Everything that can be wrong is refused before sampling starts."""
     import resight
 
-    histories = resight.read(data, **reading) if isinstance(data, list) else data
-    from resight.jollyseber.results.marked import share_shapes
-
-    share: dict[str, Any] = {
-        "marked": marked,
-        "unmarked": unmarked,
-        "estimate": marked_share,
-        "se": marked_share_se,
-    }
-    total = any(value is not None for value in share.values())
-    if total:
-        share_shapes(**share)
+    share = _share(histories, marked, unmarked, marked_share, marked_share_se)
     import_later("h5netcdf")
     fit = resight.fit(
         histories,
@@ -104,17 +107,47 @@ def fit_data(
         seed=seed,
         augmentation=augmentation,
         by_group=by_group,
-        detection_covariates=detection_covariates,
-        survival_covariates=survival_covariates,
+        detection=detection,
+        survival=survival,
+        away=away,
+        detection_covariates=detection_covariates or None,
+        survival_covariates=survival_covariates or None,
         ages_at_death=ages_at_death,
         resident_threshold=resident_threshold,
+        max_birth_rate=max_birth_rate,
         chains=chains,
         draws=draws,
         tune=tune,
         target_accept=target_accept,
         cores=cores,
     )
-    return fit.with_marked_share(**share) if total else fit
+    if marked_share == "auto":
+        fit = fit._with_settings(marked_share_from_log=True)
+    return fit.with_marked_share(**share) if share else fit
+
+
+def _share(
+    histories: "Histories", marked: Any, unmarked: Any, estimate: Any, se: Any
+) -> dict[str, Any]:
+    """The arguments of `Fit.with_marked_share`, checked; none if no total was asked for."""
+    from resight.jollyseber.results.marked import share_shapes
+
+    if estimate == "auto":
+        if (marked, unmarked, se) != (None, None, None):
+            raise InputError("--marked-share auto finds its own error. Give no SE or counts.")
+        estimate, se = histories._marked_share()
+    elif estimate is not None:
+        try:
+            estimate = float(estimate)
+        except ValueError:
+            raise InputError(
+                f"--marked-share is {estimate!r}. Give a share such as 0.7, or auto."
+            ) from None
+    share = {"marked": marked, "unmarked": unmarked, "estimate": estimate, "se": se}
+    if all(value is None for value in share.values()):
+        return {}
+    share_shapes(**share)
+    return share
 
 
 def with_fitting_options(command: Callable[..., None]) -> Callable[..., None]:
@@ -133,26 +166,28 @@ def with_fitting_options(command: Callable[..., None]) -> Callable[..., None]:
     return wrapper
 
 
-def write_fit(fit: "Fit", summary: dict[str, Any], directory: Path) -> list[str]:
+def write_fit(fit: "Fit", directory: Path) -> list[str]:
     """Write the fit and its tables, and return the files' names."""
     fit.save(directory / "fit.nc")
-    names = [*_TABLES, *filter(summary.get, _OPTIONAL_TABLES)]
-    tables = {name: getattr(fit, name)().round(6) for name in names}
+    tables = {}
+    for name in _TABLES:
+        with suppress(InputError):  # which says that the model has no such table
+            if len(table := getattr(fit, name)()):
+                tables[name] = table.round(6)
     for name, table in tables.items():
         write_csv(table, directory / f"{name}.csv")
     others = {name: getattr(fit, name)().round(6) for name in ("averages", "parameters", "checks")}
     write_workbook(tables | others, directory / "tables.xlsx")
-    return ["fit.nc", *(f"{name}.csv" for name in names), "tables.xlsx"]
+    return ["fit.nc", *(f"{name}.csv" for name in tables), "tables.xlsx"]
 
 
 def write_summary(summary: dict[str, Any], directory: Path) -> None:
     write_text(to_json(summary) + "\n", directory / "summary.json")
 
 
-def warn_of_leftovers(directory: Path, fit: "Fit", *others: str) -> None:
+def warn_of_leftovers(directory: Path, fit: "Fit", written: list[str], *others: str) -> None:
     """Name the results of an earlier run that this fit has nothing to replace with."""
-    summary = fit.summary()
-    absent = [f"{name}.csv" for name in _OPTIONAL_TABLES if not summary.get(name)]
+    absent = [f"{name}.csv" for name in _TABLES if f"{name}.csv" not in written]
     calving = sorted(file.name for pattern in CALVING_FILES for file in directory.glob(pattern))
     absent += calving if calving and not _calving_belongs(directory, fit) else []
     warn_of_stale(directory, (*absent, *others), "They are not of this fit, so delete them.")

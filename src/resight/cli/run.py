@@ -75,7 +75,7 @@ def command(
         histories = resight.read(data or [EXAMPLE_LOG], **reading)
         if cycle:
             _require_life_cycle(histories, fitting["model"], last_age)
-        fit = finished["fit.nc"] = fit_data(histories, reading, **fitting)
+        fit = finished["fit.nc"] = fit_data(histories, **fitting)
         if cycle:
             sampling = {key: fitting[key] for key in _SAMPLING}
             calving = resight.calving(histories, last_age=last_age, seed=fit.seed, **sampling)
@@ -89,7 +89,7 @@ def command(
 
         obstacle, summary, projections = why_not_projected(histories), fit.summary(), []
         with reporting(True) as reporter:
-            write_fit(fit, summary, stage)
+            files = write_fit(fit, stage)
             if not obstacle:
                 reporter.stage("Projecting")
                 projections = project_scenarios(
@@ -105,7 +105,7 @@ def command(
             write_summary(summary, stage)
             reporter.stage("Saving, and writing the report")
             write_report(fit, stage / "report.html", projections=projections, pbr=removal)
-    warn_of_leftovers(out, fit, *_PROJECTION_FILES * (not projections))
+    warn_of_leftovers(out, fit, files, *_PROJECTION_FILES * (not projections))
     parts = [str(fit) if verbose else in_brief(fit, projections, removal)]
     if obstacle:
         unused = " The scenario was not used." * bool(scenario)
