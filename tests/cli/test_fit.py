@@ -1,5 +1,6 @@
 import json
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -29,8 +30,9 @@ def test_writes_the_fit_alone_and_names_what_is_now_stale(tmp_path, capsys):
     output, errors = capsys.readouterr()
     assert "Sound" in output
     assert "report.html" in errors
-    assert "visitors.csv, calving.nc" in errors
+    assert "visitors.csv and calving.nc" in errors
     written = {"fit.nc", "abundance.csv", "rates.csv", "animals.csv", "summary.json", "tables.xlsx"}
+    written.add("lagged_identification.csv")
     assert {path.name for path in out.iterdir()} == {
         *written,
         "report.html",
@@ -39,6 +41,29 @@ def test_writes_the_fit_alone_and_names_what_is_now_stale(tmp_path, capsys):
     }
     medians = pd.read_csv(out / "abundance.csv").groupby("group")["median"].mean()
     assert medians["all"] / medians["total"] == pytest.approx(0.6, abs=0.02)
+
+
+def test_terms_sites_and_the_marked_share_reach_the_fit_and_its_files(tmp_path, capsys):
+    study = rs.simulate(seed=1, years=6, scale=0.5, detection=0.7, sites=True)
+    log = study.sightings.assign(distinctiveness=3)
+    unmarked = log.iloc[::2].assign(id="", distinctiveness=1)
+    pd.concat([log, unmarked]).to_csv(tmp_path / "log.csv", index=False)
+    flags = [f"--{key}={value}" for key, value in TINY_FIT.items()]
+    for name, values in {"wind": [3, 1, 4, 1, 5, 9], "swell": [2, 7, 1, 8, 2, 8]}.items():
+        pd.DataFrame({"year": range(1992, 1998), name: values}).to_csv(tmp_path / name, index=False)
+        flags += ["--detection-covariates", tmp_path / name]
+    flags += ["--site-column=site", "--survival=trend", "--model=constant", "--max-birth-rate=0.3"]
+    flags += ["--min-distinctiveness=2", "--marked-share=auto", "--out", tmp_path / "out"]
+    assert run(tmp_path / "log.csv", *flags) == 3
+    fit = rs.load(tmp_path / "out")
+    summary, sheets = fit.summary(), pd.read_excel(tmp_path / "out" / "tables.xlsx", None)
+    assert summary["terms"]["detection"] == ["site", "wind", "swell"]
+    assert (summary["terms"]["survival"], fit._settings["max_birth_rate"]) == (["trend"], 0.3)
+    assert summary["marked_share"]["median"] == pytest.approx(2 / 3, abs=0.03)
+    assert "from the log's grades" in methods.paragraph(fit, summary, [])
+    for name in ("movement", "effects", "lagged_identification"):
+        for table in (pd.read_csv(tmp_path / "out" / f"{name}.csv"), sheets[name]):
+            np.testing.assert_allclose(table["median"], getattr(fit, name)()["median"], atol=1e-6)
 
 
 def test_ages_at_death_join_a_siler_fit(tmp_path, capsys):

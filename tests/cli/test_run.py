@@ -15,11 +15,13 @@ from resight import report
 from resight._core.bundled import DATA
 from resight._core.concerns import Concern
 from resight.cli import _build_app, main
+from resight.cli.brief import in_brief
 from tests.plots.fits import short_study, with_concerns
 
 QUICK = ("--model", "time", "--draws", "100", "--tune", "100", "--chains", "2", "--seed", "1")
 FILES = {"fit.nc", "report.html", "summary.json", "tables.xlsx"}
 FILES |= {f"{name}.csv" for name in ("abundance", "rates", "animals", "projection")}
+FILES.add("lagged_identification.csv")
 
 
 @pytest.fixture
@@ -54,6 +56,7 @@ def test_the_main_job_on_the_bundled_example(cli, earlier):
     pd.testing.assert_frame_equal(
         pd.read_excel(earlier / "tables.xlsx", "abundance"), abundance, check_dtype=False
     )
+    assert len(pd.read_excel(earlier / "tables.xlsx", "projection")) > 10
     assert {"from", "to"} <= set(pd.read_csv(earlier / "rates.csv"))
     assert len(pd.read_csv(earlier / "animals.csv")) == summary["animals"]
     assert (summary["model"], summary["not_projected"]) == ("field", None)
@@ -75,6 +78,14 @@ def test_the_answer_fits_a_screen(example_fit, tmp_path, capsys, monkeypatch, ve
     assert verbose or max(map(len, output.splitlines())) <= 100
     assert all(word in output for word in ("PBR", "Takes", "--model time"))
     assert ("2 more concerns" in output) != verbose
+
+
+def test_concerns_that_would_overrun_the_screen_are_only_counted(example_fit):
+    long = "A sentence that goes on for some time. " * 15
+    concerns = [Concern(f"c{k}", "moderate", ("trend",), long) for k in "abc"]
+    lines = in_brief(with_concerns(example_fit, *concerns)).splitlines()
+    assert len(lines) <= 23
+    assert lines[-1].startswith("- And 1 more concern")
 
 
 def test_help_lists_every_option_once_and_everyday_ones_first(capsys):
@@ -101,7 +112,9 @@ def test_a_short_study_gets_tables_and_a_report_but_no_projection(tmp_path, caps
         assert reason in output
         assert "resight project" not in output
         assert ("scenario was not" in output) == ("projection.csv" in errors) == ("run" in command)
-    assert {path.name for path in out.iterdir()} == FILES
+    assert FILES - {path.name for path in out.iterdir()} == set(
+        ["lagged_identification.csv"] * (years == 1)
+    )
     summary = json.loads((out / "summary.json").read_text())
     assert summary["projections"] == []
     draws = rs.load(out).idata["posterior"]["abundance"].sel(group="all")[..., -1]
@@ -164,6 +177,11 @@ def test_a_failure_at_the_last_file_keeps_the_fit_and_earlier_results(earlier, m
         (["--scenario", "missing.toml"], "missing.toml"),
         (["--pbr", "5"], "--pbr is 5"),
         (["--marked", "10"], "give both counts"),
+        (["--marked-share", "most"], "such as 0.7, or auto"),
+        (["--marked-share", "auto"], "--min-distinctiveness"),
+        (["--marked-share", "auto", "--marked-share-se", "0.1"], "finds its own error"),
+        (["--detection", "yeer"], "Did you mean 'year'?"),
+        (["--away", "year", "--model", "time"], "has no time away"),
         (["--ages-at-death", "ages.csv"], "this model has none"),
         (["--detection-covariates", "missing.csv"], "missing.csv"),
     ],

@@ -70,6 +70,19 @@ def aged(siler=False):
     return quick_fit(histories, rs.ModelSpec.read("ages").replace(survival=curve if siler else {}))
 
 
+@cache
+def shaped():
+    """Sites, and animals of known size and seldom-known sex."""
+    options = {"years": 6, "scale": 0.6, "detection": 0.7, "heterogeneity": "none"}
+    histories = rs.simulate(seed=1, sites=True, size=True, sex=True, **options).histories
+    return quick_fit(histories, "time", detection="size", survival="sex")
+
+
+@cache
+def away_by_year():
+    return quick_fit(short_study(4).histories, "robust-constant", away="year")
+
+
 def of_format_1():
     return rs.load(Path(__file__).parents[1] / "jollyseber" / "fit-format-1.nc")
 

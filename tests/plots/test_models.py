@@ -5,7 +5,17 @@ import numpy as np
 import pytest
 
 from resight import InputError, plots
-from tests.plots.fits import aged, altered, busy, busy_study, of_format_1, robust, short_study
+from tests.plots.fits import (
+    aged,
+    altered,
+    away_by_year,
+    busy,
+    busy_study,
+    of_format_1,
+    robust,
+    shaped,
+    short_study,
+)
 from tests.plots.test_markrecapture import legend, line
 
 
@@ -29,8 +39,41 @@ def test_time_away_has_the_names_of_mark_in_a_robust_fit_only():
     leave, back = posterior["away_leave"], posterior["away_back"]
     expected = [np.median(draws) for draws in (leave, 1 - back, leave / (leave + back))]
     np.testing.assert_allclose(line(ax, "Median").get_xdata(), expected, atol=0.005)
-    assert "(gamma'')" in ax.texts[0].get_text()
-    assert plots.time_away(busy()).texts[0].get_text() == "Goes away"
+    assert "(gamma'')" in ax.get_yticklabels()[0].get_text()
+    assert plots.time_away(busy()).get_yticklabels()[0].get_text() == "Goes away"
+
+
+def test_time_away_by_year_stands_at_the_end_of_each_interval():
+    x, y = line(plots.time_away(away_by_year()), "Goes away").get_data()
+    assert list(x) == [1993, 1994, 1995]
+    np.testing.assert_allclose(y, np.median(away_by_year()._draws("yearly_leave"), axis=0)[1:])
+
+
+def test_a_number_has_a_curve_and_a_factor_a_dot_for_each_level():
+    table = shaped().effects().set_index("covariate")
+    x, y = line(plots.effect(shaped(), "size"), "Median").get_data()
+    assert (list(x), list(y)) == tuple(
+        table.loc["size", name].tolist() for name in ("value", "median")
+    )
+    ax = plots.effect(shaped(), "sex", rate="survival")
+    assert [label.get_text() for label in ax.get_yticklabels()] == ["female", "male"]
+    assert list(line(ax, "Median").get_xdata()) == table.loc["sex", "median"].tolist()
+    with pytest.raises(InputError, match="size with rate detection"):
+        plots.effect(shaped(), "size", rate="survival")
+
+
+def test_moves_run_from_rows_to_columns():
+    ax, moves = plots.movement(shaped()), shaped().movement().set_index(["from_site", "to_site"])
+    cells = {text.get_position(): text.get_text() for text in ax.texts}
+    assert cells[2.5, 0.5] == f"{moves.loc[('A', 'C'), 'median']:.0%}"
+    assert (ax.get_yticklabels()[0].get_text(), ax.get_xticklabels()[2].get_text()) == ("A", "C")
+
+
+def test_the_lagged_identification_rate_is_drawn_as_whitehead_defines_it():
+    seen = busy().histories.detections
+    lags, rates = line(plots.lagged_identification(busy()), "Observed").get_data()
+    pairs = seen.sum(axis=0)[2:] @ seen.sum(axis=0)[:-2]
+    assert (lags[1], rates[1]) == (2, pytest.approx((seen[:, 2:] & seen[:, :-2]).sum() / pairs))
 
 
 def test_the_key_says_what_is_left_out_and_what_is_widened():

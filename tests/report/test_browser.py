@@ -11,7 +11,7 @@ import pytest
 
 import resight as rs
 from resight.report import write_report
-from tests.plots.fits import NAMES, SEASONS, aged, awkward, robust
+from tests.plots.fits import NAMES, SEASONS, aged, awkward, robust, shaped
 
 OVERFLOW = "document.documentElement.scrollWidth - innerWidth"
 
@@ -45,7 +45,7 @@ def shown_figures(page):
 def test_every_figure_is_shown_and_nothing_overflows(visit, report, width):
     page = visit(report, width)
     figures = shown_figures(page)
-    assert len(figures) == 16
+    assert len(figures) == 17
     assert all("Simulated data" in words for words in figures)
     assert page.evaluate(OVERFLOW) <= 0
     assert report.stat().st_size < 2e6
@@ -53,8 +53,8 @@ def test_every_figure_is_shown_and_nothing_overflows(visit, report, width):
 
 @pytest.mark.parametrize(
     ("fit", "figures"),
-    [(lambda: robust(1), 6), (lambda: robust(3), 11), (lambda: aged(True), 13)],
-    ids=["one occasion", "robust", "siler"],
+    [(lambda: robust(1), 4), (lambda: robust(3), 11), (lambda: aged(True), 15), (shaped, 18)],
+    ids=["one occasion", "robust", "siler", "terms and sites"],
 )
 def test_other_models_fit_a_phone(visit, tmp_path, fit, figures):
     write_report(fit(), tmp_path / "report.html")
@@ -86,7 +86,7 @@ def test_the_mark_of_simulated_data_stays_in_view(visit, report):
 def test_print_loses_no_figure_and_no_column(visit, report):
     page = visit(report, 680)  # A4 within its margins
     page.emulate_media(media="print")
-    assert len(shown_figures(page)) == 16
+    assert len(shown_figures(page)) == 17
     assert page.evaluate(OVERFLOW) <= 0
     assert page.locator(".banner").is_visible()
     assert page.pdf(format="A4").count(b"/Type /Page\n") in range(5, 15)

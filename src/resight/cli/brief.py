@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import textwrap
 from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
@@ -21,7 +22,9 @@ if TYPE_CHECKING:
 
 type Row = tuple[str, str, bool]  # a label, its answer, and whether a serious concern affects that
 
-_WIDTH, _MOST_CONCERNS, _MOST_EFFECTS = 100, 3, 4
+_WIDTH, _MOST_CONCERNS, _MOST_EFFECTS = 100, 3, 3
+_TIE = "\N{NO-BREAK SPACE}"
+_LINES = 23  # and two more say where the files are
 
 
 def in_brief(
@@ -34,13 +37,14 @@ def in_brief(
     lines += [f"{study}. Model {fit.model.name}, seed {fit.seed}. Ranges are 95% intervals.", ""]
     rows = [("Verdict", _verdict(fit, concerns), False)]
     if fit.diagnose().converged:
-        rows += [*_estimates(fit), *_ahead(fit, projections)]
+        rows += [*_estimates(fit), *_asked_of_the_model(fit), *_ahead(fit, projections)]
         if limit := limit_of(projections, pbr):
             rows += [(*row, _spoilt(fit, "abundance")) for row in pbr_in_words(limit).items()]
     indent = min(max(len(label) for label, *_ in rows), 30) + 2
     for label, text, spoilt in rows:
         lines.append(_wrapped(f"{label}  ".ljust(indent), text + " [unreliable]" * spoilt))
-    return "\n".join([*lines, *_worst(concerns)])
+    room = _LINES - len("\n".join(lines).splitlines())
+    return "\n".join([*lines, *_worst(concerns, room)])
 
 
 def _spoilt(result: Fit | Projection, subject: str) -> bool:
@@ -48,10 +52,10 @@ def _spoilt(result: Fit | Projection, subject: str) -> bool:
 
 
 def _wrapped(start: str, text: str) -> str:
-    hanging = " " * len(start)
-    return textwrap.fill(
-        text, _WIDTH, initial_indent=start, subsequent_indent=hanging, break_on_hyphens=False
-    )
+    """An estimate stays on one line with its interval."""
+    text = re.sub(r" \(\S+ to \S+\)", lambda found: found[0].replace(" ", _TIE), text)
+    indents: dict[str, Any] = {"initial_indent": start, "subsequent_indent": " " * len(start)}
+    return textwrap.fill(text, _WIDTH, break_on_hyphens=False, **indents).replace(_TIE, " ")
 
 
 def _verdict(fit: Fit, concerns: Sequence[Concern]) -> str:
@@ -78,8 +82,15 @@ def _estimates(fit: Fit) -> Iterator[Row]:
         "resident": "residents" * words.has_residents(summary),
         "present": "in the area" * ("present" in words.shown_groups(fit)),
     } | {group: words.group_heading(fit, group) for group in words.named_groups(fit)}
-    if others := [f"{name}: {count(group)}" for group, name in parts.items() if name]:
+    if others := [
+        f"{name}: {count(group)}".replace(" ", _TIE) for group, name in parts.items() if name
+    ]:
         yield "", "; ".join(others), _spoilt(fit, "abundance")
+    if words.has_visitors(summary):
+        visitors = summary["visitors"]
+        said = f"left out: {interval(visitors['per_occasion'])} visitors identified per occasion"
+        stay = f", whose mean stay is {interval(visitors['mean_stay'], '.1f')}"
+        yield "", said + stay * (visitors["stay"]["upper95"] > 0), _spoilt(fit, "abundance")
     if not summary["trend"]:
         return
 
@@ -100,6 +111,19 @@ def _estimates(fit: Fit) -> Iterator[Row]:
     lost = "an absence" if why_not_projected(fit.histories) else "leaving for good"
     survival = interval(summary["survival"], ".3f")
     yield "Survival", f"{survival} a year; {lost} counts as death", _spoilt(fit, "survival")
+
+
+def _asked_of_the_model(fit: Fit) -> Iterator[Row]:
+    if moves := words.moves(fit):
+        stays = "; ".join(f"{site} {interval(to[site], '.2f')}" for site, to in moves.items())
+        yield "Staying", stays, _spoilt(fit, "abundance")
+    # The clearest, in the order of the model.
+    effects = words.effects_in_words(fit)
+    clearest = sorted(effects, key=lambda row: -abs(row["p_positive"] - 0.5))[:_MOST_EFFECTS]
+    for k, row in enumerate((row for row in effects if row in clearest), 1):
+        said = f"{row['label']}, on logit {row['rate']}: {row['size']}"
+        rest = f"; {len(effects) - k} more in the report" * (k == len(clearest) < len(effects))
+        yield "Effects" * (k == 1), said + rest, _spoilt(fit, row["subject"])
 
 
 def _ahead(fit: Fit, projections: Sequence[Projection]) -> Iterator[Row]:
@@ -137,12 +161,14 @@ def _outlook(fit: Fit, risk: Mapping[str, Any]) -> str:
     )
 
 
-def _worst(concerns: Sequence[Concern]) -> list[str]:
+def _worst(concerns: Sequence[Concern], room: int) -> list[str]:
     """Lesser faults of the data are what ``check`` shows, so they are listed only if alone."""
     raised = [concern for concern in concerns if concern.severity != "note"]
     fresh = [c for c in raised if c.severity == "serious" or "data" not in c.affects]
     shown = (fresh or raised)[:_MOST_CONCERNS]
     lines = [_wrapped("- ", f"{'Serious: ' * (c.severity == 'serious')}{c}") for c in shown]
-    if rest := len(raised) - len(shown):
+    while lines[1:] and len("\n".join(lines).splitlines()) + (len(lines) < len(raised)) >= room:
+        lines.pop()
+    if rest := len(raised) - len(lines):
         lines.append(f"- And {counted(rest, 'more concern')}, in the report and summary.json.")
     return ["", *lines] if lines else []

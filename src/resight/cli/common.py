@@ -7,6 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from resight._core.files import to_json
+from resight._core.formats import listed
 
 Json = Annotated[bool, typer.Option("--json", help="Print the result alone, as JSON.")]
 Verbose = Annotated[
@@ -18,7 +19,7 @@ Seed = Annotated[
         metavar="N", min=0, max=2**63 - 1, help="Seed; the same seed gives the same result."
     ),
 ]
-_RENEW = "'resight project --out' and 'resight report' renew them."
+_RENEW = "To renew a projection use 'resight project --out', and for the report 'resight report'."
 
 
 def finish(text: str, result: Any, *, as_json: bool, converged: bool = True) -> None:
@@ -33,5 +34,5 @@ def finish(text: str, result: Any, *, as_json: bool, converged: bool = True) -> 
 def warn_of_stale(directory: Path, names: tuple[str, ...], remedy: str = _RENEW) -> None:
     """Name the files that a single step left describing an earlier run."""
     if left := [name for name in names if (directory / name).exists()]:
-        listing = f"{', '.join(left)} in {directory}"
-        print(f"Warning: {listing} still describe an earlier run. {remedy}", file=sys.stderr)
+        listing = f"{directory} still holds {listed(left)} of an earlier run"
+        print(f"Warning: {listing}. {remedy}", file=sys.stderr)

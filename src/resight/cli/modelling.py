@@ -80,7 +80,8 @@ def fit_data(
     marked: Annotated[int | None, _option("N", "Or else the marked animals counted.")] = None,
     unmarked: Annotated[int | None, _option("N", "Unmarked animals counted with them.")] = None,
     marked_share: Annotated[
-        str | None, _option("P", "The share of animals with marks, or auto to take it from the log.")
+        str | None,
+        _option("P", "The share of animals with marks, or auto to take it from the log."),
     ] = None,
     marked_share_se: Annotated[float | None, _option("SE", "Its standard error.")] = None,
     augmentation: Annotated[
@@ -166,8 +167,8 @@ def with_fitting_options(command: Callable[..., None]) -> Callable[..., None]:
     return wrapper
 
 
-def write_fit(fit: "Fit", directory: Path) -> list[str]:
-    """Write the fit and its tables, and return the files' names."""
+def write_fit(fit: "Fit", directory: Path, **sheets: Any) -> list[str]:
+    """Write the fit and its tables, and return the files' names. ``sheets`` join the workbook."""
     fit.save(directory / "fit.nc")
     tables = {}
     for name in _TABLES:
@@ -176,8 +177,10 @@ def write_fit(fit: "Fit", directory: Path) -> list[str]:
                 tables[name] = table.round(6)
     for name, table in tables.items():
         write_csv(table, directory / f"{name}.csv")
-    others = {name: getattr(fit, name)().round(6) for name in ("averages", "parameters", "checks")}
-    write_workbook(tables | others, directory / "tables.xlsx")
+    sheets = {n: getattr(fit, n)() for n in ("averages", "parameters", "checks")} | sheets
+    write_workbook(
+        tables | {n: each.round(6) for n, each in sheets.items()}, directory / "tables.xlsx"
+    )
     return ["fit.nc", *(f"{name}.csv" for name in tables), "tables.xlsx"]
 
 
@@ -190,7 +193,7 @@ def warn_of_leftovers(directory: Path, fit: "Fit", written: list[str], *others: 
     absent = [f"{name}.csv" for name in _TABLES if f"{name}.csv" not in written]
     calving = sorted(file.name for pattern in CALVING_FILES for file in directory.glob(pattern))
     absent += calving if calving and not _calving_belongs(directory, fit) else []
-    warn_of_stale(directory, (*absent, *others), "They are not of this fit, so delete them.")
+    warn_of_stale(directory, (*absent, *others), "Delete what is not of this fit.")
 
 
 def _calving_belongs(directory: Path, fit: "Fit") -> bool:

@@ -95,25 +95,21 @@ def command(
     error. Give --survival or --recruitment (0.055 by default); the other is solved to make the
     decline. Exits with status 3 if fewer than nine fits in ten converge.
     """
-    from resight.studies import power
-
     options = {name: context.params[name] for name in _PASSED_ON} | study.design_options(
         context.params
     )
     if plans is not None:
         _compare(plans, options, out, as_json)
         return
-    result = power(**options, directory=out)
+    result = _run(options, out)
     text = repr(result)
     if out is not None:
-        _write(result, out)
         text += f"\nWrote power.csv and studies.csv into {out}."
     finish(text, _summary(result), as_json=as_json, converged=result.converged)
 
 
 def _compare(plans: str, options: dict[str, Any], out: Path | None, as_json: bool) -> None:
     """Run each plan on a population that falls at the same yearly rate."""
-    from resight.studies import power
     from resight.studies.performance import side_by_side
 
     if not re.fullmatch(r"\d{1,3}x\d{1,3}(,\d{1,3}x\d{1,3})*", plans := plans.replace(" ", "")):
@@ -129,10 +125,8 @@ def _compare(plans: str, options: dict[str, Any], out: Path | None, as_json: boo
     # The shortest is the likeliest to be refused, so it goes before any time is spent.
     for name in sorted(efforts, key=efforts.__getitem__):
         effort: dict[str, Any] = dict(zip(("years", "surveys"), efforts[name], strict=True))
-        results[name] = power(**options | effort, directory=out and out / name)
+        results[name] = _run(options | effort, out and out / name)
         options["seed"] = results[name].seed
-        if out is not None:
-            _write(results[name], out / name)
     table = side_by_side(results)
     lines = [f"{name}: {result!r}\n" for name, result in results.items()]
     lines.append(table.to_string(index=False, float_format="{:.0%}".format))
@@ -143,10 +137,16 @@ def _compare(plans: str, options: dict[str, Any], out: Path | None, as_json: boo
     finish("\n".join(lines), summaries, as_json=as_json, converged=bool(table["converged"].all()))
 
 
-def _write(result: "Power", directory: Path) -> None:
-    with staged_directory(directory) as stage:
+def _run(options: dict[str, Any], directory: Path | None) -> "Power":
+    from resight.studies import power
+
+    if directory is None:
+        return power(**options)
+    with staged_directory(directory, replacing=("power.csv", "studies.csv")) as stage:
+        result = power(**options, directory=directory)
         write_csv(result.summary.reset_index(), stage / "power.csv")
         write_csv(result.studies, stage / "studies.csv")
+    return result
 
 
 def _summary(result: "Power") -> dict[Any, Any]:

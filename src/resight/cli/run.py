@@ -34,7 +34,7 @@ from resight.cli.reading import DataFiles, with_reading_options
 from resight.inference.idle import import_later
 
 if TYPE_CHECKING:
-    from resight import Fit, Histories
+    from resight import Fit, Histories, Projection
     from resight.viability.limits import PotentialRemoval
 
 _PROJECTION_FILES = ("projection.csv", "projection.json")
@@ -89,7 +89,6 @@ def command(
 
         obstacle, summary, projections = why_not_projected(histories), fit.summary(), []
         with reporting(True) as reporter:
-            files = write_fit(fit, stage)
             if not obstacle:
                 reporter.stage("Projecting")
                 projections = project_scenarios(
@@ -104,6 +103,7 @@ def command(
                 summary["calving"] = write_calving(calving, stage)
             write_summary(summary, stage)
             reporter.stage("Saving, and writing the report")
+            files = write_fit(fit, stage, **_sheets(projections, summary.get("calving", {})))
             write_report(fit, stage / "report.html", projections=projections, pbr=removal)
     warn_of_leftovers(out, fit, files, *_PROJECTION_FILES * (not projections))
     parts = [str(fit) if verbose else in_brief(fit, projections, removal)]
@@ -116,6 +116,16 @@ def command(
     parts.append(f"Open {out / 'report.html'} for figures and assumptions. Tables are beside it.")
     converged = summary["converged"] and all(projection.converged for projection in projections)
     finish("\n\n".join(parts), summary, as_json=as_json, converged=converged)
+
+
+def _sheets(projections: list["Projection"], calving: dict[str, Any]) -> dict[str, Any]:
+    """The workbook's tables that are not the fit's."""
+    import pandas as pd
+
+    sheets = {f"calving_{k}": pd.DataFrame(v) for k, v in calving.items() if k.startswith("by_")}
+    if projections:
+        sheets["projection"] = pd.concat([projection.table() for projection in projections])
+    return {name: table for name, table in sheets.items() if len(table)}
 
 
 def _removal_alone(fit: "Fit", rule: dict[str, Any]) -> "PotentialRemoval":

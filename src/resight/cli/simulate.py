@@ -134,7 +134,7 @@ def command(
     study = simulate(seed=seed, **options)
     stale = study._stale(out)
     files = study.save(out)
-    warn_of_stale(out, tuple(study._lacking()), "Do not read them with this study.")
+    warn_of_stale(out, tuple(study._lacking()), "Do not read this study with that.")
     histories = study.histories
 
     reading = [str(out / "sightings.csv")]

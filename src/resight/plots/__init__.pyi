@@ -3,6 +3,7 @@ from .calving import calving_check as calving_check
 from .calving import calving_rates as calving_rates
 from .chains import ranks as ranks
 from .chains import traces as traces
+from .checks import lagged_identification as lagged_identification
 from .checks import predictive_check as predictive_check
 from .demography import ages_check as ages_check
 from .demography import bootstrap_mortality as bootstrap_mortality
@@ -15,12 +16,14 @@ from .demography import strandings as strandings
 from .demography import survivorship as survivorship
 from .estimates import abundance as abundance
 from .estimates import detection as detection
+from .estimates import effect as effect
 from .estimates import recruits_and_deaths as recruits_and_deaths
 from .estimates import survival as survival
 from .lifecycle import life_cycle as life_cycle
 from .membership import capture_histories as capture_histories
-from .movement import time_away as time_away
-from .movement import visitors as visitors
+from .presence import movement as movement
+from .presence import time_away as time_away
+from .presence import visitors as visitors
 from .records import discovery_curve as discovery_curve
 from .records import encounter_positions as encounter_positions
 from .records import encounter_rates as encounter_rates

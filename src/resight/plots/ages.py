@@ -23,13 +23,14 @@ def survival_by_age(fit: Fit, *, ax: Axes | None = None) -> Axes:
     Sexes that the model lets differ are drawn apart. A curve is shaded beyond the oldest age at
     which an animal of known birth was identified.
     """
+    from resight.jollyseber.results.ages import has_sexes
     from resight.jollyseber.results.ages import survival_by_age as by_age
 
     require_fit(fit)
     ages, curve = fit.survival_by_age()["from_age"].tolist(), fit.model.survival.age == "siler"
     ax, end = style.axes(ax), ages[-1] if curve else ages[-1] + max(ages[-1] // 2, 2)
     x = ages if curve else np.column_stack([ages, *[[*ages[1:], end]] * 2]).ravel()
-    lines = _SEXES if fit.model.survival.sex_effect is not None else {"": ("Median", style.BLUE)}
+    lines = _SEXES if has_sexes(fit) else {"": ("Median", style.BLUE)}
     for dash, (sex, (label, colour)) in zip(style.DASHES, lines.items(), strict=False):
         table = {str(name): each.to_numpy() for name, each in by_age(fit, sex).items()}
         if not curve:
@@ -42,7 +43,9 @@ def survival_by_age(fit: Fit, *, ax: Axes | None = None) -> Axes:
     elif (oldest := oldest_known_age(fit)) < end:
         label = "No sightings at a known age"
         ax.axvspan(oldest, end, fill=False, color="#BBBBBB", hatch="//", linewidth=0, label=label)
-    return finish(ax, fit, style.band_keys(style.GREY if len(lines) > 1 else style.BLUE))
+    return finish(
+        ax, fit, style.band_keys(style.GREY if len(lines) > 1 else style.BLUE), subject="survival"
+    )
 
 
 def oldest_known_age(fit: Fit) -> int:

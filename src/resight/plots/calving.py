@@ -5,7 +5,6 @@ from __future__ import annotations
 from functools import partial
 from typing import TYPE_CHECKING
 
-import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -58,10 +57,7 @@ def calving_check(fit: CalvingFit, *, statistic: str = "intervals", ax: Axes | N
         raise InputError(f"statistic is {statistic!r}. This fit has: {', '.join(map(str, real))}.")
     x, ax = real[f"{statistic}_value"].values, style.axes(ax)
     table = summarise(fit.idata["posterior_predictive"].dataset[statistic].values[0])
-    edges = np.add.outer(x, np.diff(x).max(initial=1) * np.array([-0.4, 0.4, 0.5])).ravel()
-    steps = {name: np.outer(values, [1, 1, np.nan]).ravel() for name, values in table.items()}
-    style.bands(ax, edges, steps, label="Posterior prediction", solid_capstyle="butt")
-    ax.plot(x, real[statistic], "o", color=style.BLACK, ms=4, label="Observed", clip_on=False)
+    style.observed_over(ax, x, real[statistic].values, table, "Posterior prediction")
     style.count_axis(ax, "")
     return _finish(ax, fit, *_STATISTICS[statistic])
 

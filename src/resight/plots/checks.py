@@ -66,16 +66,34 @@ def predictive_check(
     ax, occasions = style.axes(ax), Occasions(real["occasion"].values.tolist())
     xlabel, ylabel = _STATISTICS[statistic]
     axis = occasions if xlabel is None else Occasions(range(1, len(observed) + 1))
-    edges = np.column_stack([axis.x - 0.4, axis.x + 0.4, axis.x + 0.5]).ravel()
-    steps = {name: np.outer(values, [1, 1, np.nan]).ravel() for name, values in table.items()}
-    style.bands(ax, edges, steps, label=f"{kind.capitalize()} prediction", solid_capstyle="butt")
-    ax.plot(axis.x, observed, "o", color=style.BLACK, ms=4, label="Observed", clip_on=False)
+    style.observed_over(ax, axis.x, observed, table, f"{kind.capitalize()} prediction")
     axis.draw(ax)
     if xlabel:
         ax.set_xlabel(xlabel.format(unit=occasions.unit, Unit=occasions.unit.capitalize()))
     style.count_axis(ax, ylabel)
+    if statistic == "gaps":  # the long waits tell most, and would vanish beside the short
+        ax.set_yscale("symlog", linthresh=1)
+        ax.set_ylim(0, 3 * ax.get_ylim()[1])
+        ax.yaxis.set_major_formatter("{x:,.0f}")
     style.legend_below(ax, style.band_keys(style.BLUE))
     style.stamp(ax, **marks)
+    return ax
+
+
+def lagged_identification(fit: Fit, *, ax: Axes | None = None) -> Axes:
+    """The lagged identification rate, over its 75% and 95% intervals in simulated studies.
+
+    Visitors make it fall steeply at first, and deaths slowly throughout.
+    """
+    require_intervals(fit, "resightings between occasions")
+    table, ax = fit.lagged_identification(), style.axes(ax)
+    style.observed_over(ax, table["lag"].values, table["observed"], table, "Posterior prediction")
+    unit = Occasions(fit.histories.labels).unit
+    ax.set(xlabel=f"Lag ({unit}s)", ylabel="Lagged identification rate")
+    ax.set_ylim(0, 1.15 * ax.dataLim.y1)
+    style.whole_ticks(ax)
+    style.legend_below(ax, style.band_keys(style.BLUE))
+    style.stamp_result(ax, fit, None)
     return ax
 
 

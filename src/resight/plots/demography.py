@@ -97,20 +97,7 @@ def _curves(curves: Curve | Mapping[str, Curve], name: str, ax: Axes | None) -> 
 def ages_check(posterior: SilerPosterior, *, ax: Axes | None = None) -> Axes:
     """The deaths at each age, against those simulated from the Bayesian Siler fit."""
     ax, check = style.axes(ax), posterior.check
-    table = check.table()
-    for percent, alpha in ((95, 0.2), (75, 0.35)):
-        lower, upper = table[f"lower{percent}"], table[f"upper{percent}"]
-        label = f"Predicted, {percent}% interval"
-        ax.bar(check.age, upper - lower, 0.8, lower, color=style.BLUE, alpha=alpha, label=label)
-    ax.plot(
-        check.age,
-        check.observed,
-        "o",
-        color=style.BLACK,
-        markersize=3.5,
-        label="Observed",
-        clip_on=False,
-    )
+    style.observed_over(ax, check.age, check.observed, check.table(), "Predicted, 75% and 95%")
     ax.use_sticky_edges = False
     style.count_axis(ax, "Deaths (animals)")
     style.stamp(ax, simulated=posterior.simulated, converged=posterior.converged)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from itertools import cycle
 from typing import TYPE_CHECKING, Any
 
@@ -14,7 +14,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from resight._core.errors import InputError
-from resight.jollyseber.results.words import group_heading, has_visitors, named_groups
+from resight.jollyseber.results import words
 from resight.plots import style
 from resight.plots.arguments import groups_of, one_group, require_fit, require_intervals
 from resight.plots.occasions import Occasions
@@ -36,6 +36,12 @@ _FLAGS = {
     "weakly identified": ("^", "Weakly identified"),
     "end of study": ("o", "End: leans on the prior"),
     "no survey": ("X", "No survey: interpolated"),
+}
+_RATE_LABELS = {
+    "detection": "Detection probability",
+    "survival": "Apparent survival (per year)",
+    "leave": "Chance of going away",
+    "back": "Chance of coming back",
 }
 _KNOWN_COLOURS = (style.ORANGE, style.SKY, style.PURPLE, style.GREEN, style.VERMILION, style.GREY)
 
@@ -77,7 +83,7 @@ def detection(
     """
     groups = groups_of(fit, group, ("resident", "transient")) or ["all"]
     ax = _series(fit, "detection", groups, truth, ax)
-    ax.set(ylabel="Detection probability", ylim=(0, 1.1), yticks=np.linspace(0, 1, 6))
+    ax.set(ylabel=_RATE_LABELS["detection"], ylim=(0, 1.1), yticks=np.linspace(0, 1, 6))
     return ax
 
 
@@ -99,7 +105,7 @@ def survival_axis(ax: Axes) -> None:
     lowest = max(1 - 1.1 * span, 0)
     ticks = np.asarray(MaxNLocator(6, steps=[1, 2, 5, 10]).tick_values(lowest, 1))
     ax.set_yticks(ticks[ticks < 1 + 1e-9])
-    ax.set(ylabel="Apparent survival (per year)", ylim=(lowest, 1 + 0.1 * span))
+    ax.set(ylabel=_RATE_LABELS["survival"], ylim=(lowest, 1 + 0.1 * span))
 
 
 def recruits_and_deaths(
@@ -121,7 +127,7 @@ def recruits_and_deaths(
         rows = rates[rates["quantity"] == quantity]
         x, medians = occasions.at(rows["to"]), sign * rows["median"].to_numpy()
         ax.bar(x, medians, color=colour, alpha=0.6, label=label)
-        whiskers(ax.vlines, x, sign * rows.filter(regex="^lower|^upper"))
+        style.whiskers(ax.vlines, x, sign * rows.filter(regex="^lower|^upper"))
         keys += _flag(ax, x, medians, rows["note"], style.BLACK)
         keys += mark_truth(ax, occasions, truth, quantity, group, sign=sign, linestyle="")
     ax.axhline(0, color=style.BLACK, linewidth=0.8)
@@ -133,15 +139,37 @@ def recruits_and_deaths(
     return finish(ax, fit, keys, truth, subject="recruitment")
 
 
+def effect(fit: Fit, covariate: str, *, rate: str | None = None, ax: Axes | None = None) -> Axes:
+    """A rate against one covariate of `Fit.effects`, with all else as on average.
+
+    Numbers give a line with 75% and 95% bands, and levels a dot each. ``rate`` is needed where the
+    covariate acts on several.
+    """
+    require_fit(fit)
+    table = fit.effects()
+    rows = table[(table["covariate"] == covariate) & (table["rate"] == (rate or table["rate"]))]
+    if rows["rate"].nunique() != 1:
+        have = dict.fromkeys(table["covariate"] + " with rate " + table["rate"])
+        raise InputError(f"Choose one of this fit's effects: {'; '.join(have) or 'it has none'}.")
+    rate, values, ax = rows["rate"].iloc[0], rows["value"].tolist(), style.axes(ax)
+    label, keys = _RATE_LABELS[rate], []
+    if isinstance(values[0], str) or len(values) <= 2:
+        style.dots(ax, [words.value_in_words(covariate, value) for value in values], rows)
+        ax.set(xlabel=label, xlim=(None if rate == "survival" else 0, 1))
+    else:
+        style.bands(ax, values, rows, label="Median")
+        ax.set(xlabel=style.literal(covariate), ylabel=label, ylim=(0, 1.1))
+        keys = style.band_keys(style.BLUE)
+        if rate == "survival":
+            survival_axis(ax)
+        if covariate == "trend":
+            ax.set_xlabel("Year")
+            style.whole_ticks(ax)
+    return finish(ax, fit, keys, subject="survival" if rate == "survival" else "abundance")
+
+
 def _name(fit: Fit, group: str) -> str:
-    return _NAMES.get(group) or group_heading(fit, group)
-
-
-def whiskers(draw: Callable[..., Any], places: Any, rows: pd.DataFrame) -> None:
-    """Thick 75% and thin 95% intervals, by an axes' ``vlines`` or ``hlines``."""
-    for percent, width in ((75, 2.4), (95, 0.8)):
-        limits = rows[f"lower{percent}"], rows[f"upper{percent}"]
-        draw(places, *limits, color="#333333", linewidth=width, label=f"{percent}% interval")
+    return _NAMES.get(group) or words.group_heading(fit, group)
 
 
 def _series(
@@ -149,7 +177,7 @@ def _series(
 ) -> Axes:
     occasions = Occasions(fit.histories.labels)
     ax, keys = style.axes(ax), []
-    known = dict(zip(named_groups(fit), cycle(_KNOWN_COLOURS)))
+    known = dict(zip(words.named_groups(fit), cycle(_KNOWN_COLOURS)))
     colours = {"present": style.PRESENT} | known | style.GROUP_COLOURS
     for k, group in enumerate(groups):
         if quantity == "abundance":
@@ -244,7 +272,7 @@ def finish(
             "truth has no row for these groups and occasions. Pass the truth of the study that "
             "was fitted, and a group that it has."
         )
-    notes = ["Visitors are left out."] * (of_members and has_visitors(fit._summary))
+    notes = ["Visitors are left out."] * (of_members and words.has_visitors(fit._summary))
     if (c_hat := fit.diagnose().c_hat) > 1:
         notes.append(f"Widened for c-hat {c_hat:.2f}.")
     style.legend_below(ax, keys, " ".join(notes))

@@ -1,7 +1,8 @@
 """The look that every figure shares. Nothing here changes matplotlib's global settings."""
 
 import re
-from collections.abc import Mapping, Sequence
+import textwrap
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from functools import cache
 from typing import Any
@@ -20,6 +21,7 @@ from matplotlib.transforms import ScaledTranslation
 from numpy.typing import ArrayLike
 
 from resight._core.concerns import verdict_of
+from resight.jollyseber.results.words import BOUNDS
 
 # Okabe and Ito's palette, which readers with any common form of colour blindness can tell apart.
 BLUE = "#0072B2"
@@ -131,6 +133,32 @@ def bands(
         label=None if label is None else literal(label),
         **{"linewidth": 1.8, **line},
     )
+
+
+def whiskers(draw: Callable[..., Any], places: Any, rows: pd.DataFrame) -> None:
+    """Thick 75% and thin 95% intervals, by an axes' ``vlines`` or ``hlines``."""
+    for percent, width in ((75, 2.4), (95, 0.8)):
+        limits = rows[f"lower{percent}"], rows[f"upper{percent}"]
+        draw(places, *limits, color="#333333", linewidth=width, label=f"{percent}% interval")
+
+
+def dots(ax: Axes, names: Sequence[str], rows: pd.DataFrame) -> None:
+    """Estimates that have no order, one under another, each with its intervals."""
+    places = np.arange(len(names))
+    ax.plot(rows["median"], places, "o", color=BLUE, label="Median", zorder=3, clip_on=False)
+    whiskers(ax.hlines, places, rows)
+    ax.set_yticks(places, [literal(textwrap.fill(name, 18, max_lines=3)) for name in names])
+    ax.set_ylim(len(names) - 0.5, -0.7)
+
+
+def observed_over(
+    ax: Axes, x: Any, observed: ArrayLike, predicted: Mapping[str, Any] | pd.DataFrame, label: str
+) -> None:
+    """A predictive check: a dot for each real value, on a block of the simulated intervals."""
+    edges = np.add.outer(x, np.diff(x).max(initial=1) * np.array([-0.4, 0.4, 0.5])).ravel()
+    steps = {name: np.outer(predicted[name], [1, 1, np.nan]).ravel() for name in BOUNDS}
+    bands(ax, edges, steps, label=label, solid_capstyle="butt")
+    ax.plot(x, observed, "o", color=BLACK, ms=4, label="Observed", clip_on=False)
 
 
 def literal(text: object) -> str:

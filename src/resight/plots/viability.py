@@ -13,6 +13,7 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 from resight._core.arguments import whole
 from resight._core.errors import InputError
 from resight.plots import style
+from resight.viability import Scenario
 from resight.viability.display import asked
 from resight.viability.limits import BycatchLimit
 from resight.viability.projection import Projection
@@ -167,19 +168,22 @@ def elasticities(projection: Projection, *, ax: Axes | None = None) -> Axes:
             "scenario."
         )
     ax, table = style.axes(ax, size=(6.4, 2.8)), pd.DataFrame(rows).set_index("rate").astype(float)
-    places = np.arange(len(table))
-    for percent, linewidth in ((95, 1.2), (75, 4)):
-        limits = table[f"lower{percent}"], table[f"upper{percent}"]
-        ax.hlines(places, *limits, color=style.BLUE, linewidth=linewidth)
-    ax.plot(table["median"], places, "o", color=style.BLUE, markerfacecolor="white", clip_on=False)
-    ax.set_yticks(places, [rate.replace("_", " ").capitalize() for rate in table.index])
-    ax.set(xlim=(0, 1), ylim=(len(table) - 0.5, -0.7))
+    style.dots(ax, [rate.replace("_", " ").capitalize() for rate in table.index], table)
+    ax.set_xlim(0, 1)
     ax.set_xlabel("Elasticity (% change in lambda for a 1% change in the rate)")
     undefined = table["undefined"].max()
     title = projection.name + f" (undefined in {undefined:.1%} of runs)" * bool(undefined)
     ax.set_title(style.literal(title), loc="left", fontsize=10)
     _stamp(ax, [projection])
     return ax
+
+
+def heading(summary: dict[str, Any]) -> str:
+    """A scenario's name. An outlook that nobody named goes by the years behind its rates."""
+    if summary["name"].partition(",")[0] != Scenario().name or asked(summary, "years"):
+        return summary["name"]
+    window = summary["scenario"].get("window")
+    return "At the rates of {} to {}".format(*window) if window else "At the study's rates"
 
 
 def _listed(projections: Projections) -> list[Projection]:
@@ -194,7 +198,7 @@ def _line(k: int, projection: Projection) -> dict[str, Any]:
         "color": _LINE_COLOURS[k % len(_LINE_COLOURS)],
         "linestyle": style.DASHES[k % len(style.DASHES)],
         "linewidth": 1.8,
-        "label": style.literal(projection.name),
+        "label": style.literal(heading(projection.summary())),
     }
 
 

@@ -195,10 +195,8 @@ def _trend(fit: Fit, summary: Summary) -> Said:
             detail += f" The longest stretch without that is a safer guide: {change(steady)}."
     else:
         headline = trend_in_words(trend, since)
-        detail = (
-            f"The change was {change(trend)}, and the chance that it was a decline is "
-            f"{chance(trend['p_decline'])}."
-        )
+        decline = f", and the chance that it was a decline is {chance(trend['p_decline'])}"
+        detail = f"The change was {change(trend)}{decline * (not since)}."
         detail += " This does not show that numbers are stable." * (headline == "No clear trend")
         if group == "present" or why_not_projected(fit.histories):
             headline += " in the area"

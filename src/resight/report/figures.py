@@ -8,6 +8,7 @@ import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
+from itertools import batched
 from typing import TYPE_CHECKING, Any
 
 import matplotlib.style
@@ -18,11 +19,11 @@ from matplotlib.transforms import Bbox
 from resight import plots
 from resight._core.formats import chance, listed, when
 from resight.histories.core import MIN_OCCASIONS, Histories
-from resight.jollyseber.results.words import group_heading, has_visitors, named_groups
+from resight.jollyseber.results.words import group_heading, has_visitors, term_in_words
 from resight.plots import style
 from resight.plots.occasions import Occasions
 from resight.plots.records import positions_of
-from resight.report.words import count, interval, number, why_not_projected
+from resight.report.words import count, interval, number, rate_name, why_not_projected
 from resight.viability.display import asked
 
 if TYPE_CHECKING:
@@ -31,10 +32,10 @@ if TYPE_CHECKING:
 
 # Inches. Small, so that the lettering is still legible at the width of a phone.
 _WIDTH, _HEIGHT = 3.9, 2.4
-_MARGINS = Bbox.from_extents(-0.7, -0.5, _WIDTH + 0.15, _HEIGHT + 0.1)
 # Text stays text, so the reader's browser can show any script.
 _SETTINGS = {"svg.fonttype": "none", "svg.hashsalt": "resight"}
 _MOST_LIMITS = 4
+MOST_ABREAST = 4  # groups in one table or figure
 
 
 @dataclass(frozen=True)
@@ -53,7 +54,8 @@ def _picture(
         warnings.filterwarnings("ignore", "Glyph .* missing from")
         figure = Figure(size)
         draw(ax=style.restyle(figure.add_axes((0, 0, 1, 1))))
-        box = Bbox.union([figure.get_tightbbox().padded(0.05), _MARGINS])
+        margins = Bbox.from_extents(-0.7, -0.5, _WIDTH + 0.15, min(size[1], _HEIGHT) + 0.1)
+        box = Bbox.union([figure.get_tightbbox().padded(0.05), margins])
         figure.savefig(image, format="svg", bbox_inches=box, dpi=200, metadata={"Date": None})
     encoded = base64.b64encode(image.getvalue()).decode()
     return Picture(f"data:image/svg+xml;base64,{encoded}", caption, alt)
@@ -106,8 +108,11 @@ def _of_catalogue(histories: Histories) -> list[Picture]:
 
 
 def of_estimates(fit: Fit, summary: dict[str, Any]) -> list[Picture]:
+    if not summary["trend"]:  # one occasion would give a dot in each
+        return []
     unit, table = Occasions(fit.histories.labels).unit, fit.abundance("all").to_dict("records")
     ends = [f"{count(fit, row)} {when(row['occasion'])}" for row in (table[0], table[-1])]
+    named = {"by known group": fit._design.known_groups, "by site": fit._design.sites}
     pictures = [
         _picture(
             partial(plots.abundance, fit),
@@ -115,23 +120,15 @@ def of_estimates(fit: Fit, summary: dict[str, Any]) -> list[Picture]:
             f"Chart with intervals. Identifiable animals number {listed(dict.fromkeys(ends))}.",
         )
     ]
-    if known := named_groups(fit):
-        pictures.append(
-            _picture(
-                partial(plots.abundance, fit, group=known),
-                "Abundance of each known group.",
-                f"Line chart with intervals of {listed(group_heading(fit, g) for g in known)}.",
-            )
+    pictures += [
+        _picture(
+            partial(plots.abundance, fit, group=some),
+            f"Abundance {whose}.",
+            f"Line chart with intervals of {listed(group_heading(fit, g) for g in some)}.",
         )
-    detection = _picture(
-        partial(plots.detection, fit),
-        "The chance that a living animal is identified"
-        + ", counting those that are away" * bool(summary["time_away"])
-        + ".",
-        f"Line chart with bands. Detection averages {interval(summary['detection'], '.2f')}.",
-    )
-    if not summary["trend"]:
-        return [*pictures, detection]
+        for whose, groups in named.items()
+        for some in batched(groups, MOST_ABREAST)
+    ]
     short = why_not_projected(fit.histories)
     return [
         *pictures,
@@ -141,7 +138,13 @@ def of_estimates(fit: Fit, summary: dict[str, Any]) -> list[Picture]:
             + ("are in the area again." if short else "do not leave for good."),
             f"Line chart with bands. Survival averages {interval(summary['survival'], '.3f')}.",
         ),
-        detection,
+        _picture(
+            partial(plots.detection, fit),
+            "The chance that a living animal is identified"
+            + ", counting those that are away" * bool(summary["time_away"])
+            + ".",
+            f"Line chart with bands. Detection averages {interval(summary['detection'], '.2f')}.",
+        ),
         _picture(
             partial(plots.recruits_and_deaths, fit),
             "Animals gained, above the line, and lost, below it. Recruits include immigrants.",
@@ -149,6 +152,24 @@ def of_estimates(fit: Fit, summary: dict[str, Any]) -> list[Picture]:
             "for each animal present.",
         ),
     ]
+
+
+def of_effect(fit: Fit, rate: str, covariate: str, levels: int) -> Picture:
+    subject = f"{rate_name(rate).capitalize()} by {term_in_words(covariate)}"
+    return _picture(
+        partial(plots.effect, fit, covariate, rate=rate),
+        f"{subject}.",
+        f"Chart with intervals. {subject}; the table that follows gives the values.",
+        (_WIDTH - 0.6, 0.3 * levels + 0.7) if levels else (_WIDTH, _HEIGHT),
+    )
+
+
+def of_moves(fit: Fit) -> Picture:
+    return _picture(
+        partial(plots.movement, fit),
+        "Where an animal is on the next occasion. The diagonal is staying.",
+        "Shaded grid of the chance of each move. The table that follows gives the values.",
+    )
 
 
 def of_groups(fit: Fit, summary: dict[str, Any]) -> list[Picture]:
@@ -164,6 +185,9 @@ def of_groups(fit: Fit, summary: dict[str, Any]) -> list[Picture]:
                 f"{interval(visitors['per_occasion'], ',.1f')} in each {unit}.",
             )
         )
+    if "by_occasion" in (summary["time_away"] or ()):
+        alt = "Line chart with bands of both chances. The table that follows gives the values."
+        pictures.append(_picture(partial(plots.time_away, fit), f"Time away by {unit}.", alt))
     divided = bool(visitors) or "resident" in fit.groups
     pictures.append(
         _picture(
@@ -188,20 +212,26 @@ def of_ages(fit: Fit, summary: dict[str, Any]) -> list[Picture]:
 def of_checks(fit: Fit, summary: dict[str, Any]) -> list[Picture]:
     made = {check["check"] for check in summary["checks"]}
     subjects = {
-        "years_seen": ("years seen per animal", "How often animals were identified"),
-        "gaps": ("m-array", "Waits between sightings"),
-        "seen_once": ("animals seen once", "Animals identified only once"),
-        "runs": ("runs of identifications", "Runs of identifications"),
+        "years seen per animal": ("years_seen", "How often animals were identified"),
+        "m-array": ("gaps", "Waits between sightings"),
+        "lagged identification rate": (
+            None,
+            "The chance that two identifications, a given time apart, are of one animal",
+        ),
+        "animals seen once": ("seen_once", "Animals identified only once"),
+        "runs of identifications": ("runs", "Runs of identifications"),
     }
     return [
         _picture(
-            partial(plots.predictive_check, fit, statistic=statistic),
-            f"{subject}: this study against studies simulated from the model.",
+            partial(plots.predictive_check, fit, statistic=statistic)
+            if statistic
+            else partial(plots.lagged_identification, fit),
+            f"{subject}.",
             f"{subject}, beside the range that the model predicts. The table of predictive checks "
             "gives the p-values.",
         )
-        for statistic, (check, subject) in subjects.items()
-        if check in made
+        for name, (statistic, subject) in subjects.items()
+        if name in made
     ]
 
 

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
-from resight._core.formats import listed, span
+from resight._core.formats import counted, listed, span
 from resight.histories.reading.options import flag
-from resight.jollyseber.results.words import group_heading
+from resight.jollyseber.results.words import RATE_NAMES, term_in_words
 from resight.jollyseber.spec import priors_of
 from resight.plots.occasions import Occasions
 from resight.report.words import interval
@@ -16,6 +17,7 @@ from resight.viability.iucn import lacking
 
 if TYPE_CHECKING:
     from resight.jollyseber import Fit
+    from resight.jollyseber.priors import Prior
     from resight.viability import Projection
 
 _REFERENCES = {
@@ -29,12 +31,16 @@ _REFERENCES = {
     "southern Brazil. Frontiers in Marine Science 7:593474.",
     "Hoffman and Gelman 2014": "Hoffman, M. D. and Gelman, A. (2014). The No-U-Turn sampler. "
     "Journal of Machine Learning Research 15:1593-1623.",
+    "Huggins 1989": "Huggins, R. M. (1989). On the statistical analysis of capture experiments. "
+    "Biometrika 76:133-140.",
     "IUCN 2001": "IUCN (2001). IUCN Red List Categories and Criteria, version 3.1.",
     "Kendall et al. 1997": "Kendall, W. L., Nichols, J. D. and Hines, J. E. (1997). Estimating "
     "temporary emigration using capture-recapture data with Pollock's robust design. Ecology "
     "78:563-578.",
     "Pollock 1982": "Pollock, K. H. (1982). A capture-recapture design robust to unequal "
     "probability of capture. Journal of Wildlife Management 46:752-757.",
+    "Schwarz et al. 1993": "Schwarz, C. J., Schweigert, J. F. and Arnason, A. N. (1993). "
+    "Estimating migration rates using tag-recovery data. Biometrics 49:177-193.",
     "Stolen and Barlow 2003": "Stolen, M. K. and Barlow, J. (2003). A model life table for "
     "bottlenose dolphins (Tursiops truncatus) from the Indian River Lagoon system, Florida, "
     "U.S.A. Marine Mammal Science 19:630-649.",
@@ -47,12 +53,19 @@ _REFERENCES = {
 _MEANINGS = {
     "concentration": "Concentration of the Dirichlet process",
     "recording": "Chance that a death is recorded",
-    "group_share": "Log size of a known group, against the first",
+    "group_share": "Log size of a group, against the first",
+    "learning": "Chance that an identification reveals an animal's group, if that is unknown",
+    "sites_move": "Log odds of moving against staying, shared among the other sites",
+    "sites_share": "Log share of recruits at a site, against the first",
+    "sites_start_sd": "SD by which those log shares differ at the start",
+    "entry_effect": "Effect of an animal's covariate on the share present at the start",
+    "entry_group_effect": "Effect of a known group on the share present at the start",
     "entry_first": "Logit of the share present at the start",
     "entry_first_cluster_sd": "SD of that logit among detection clusters",
     "visitors_ratio": "Identified visitors for each identified member",
     "visitors_year_sd": "SD of the log of that ratio among occasions",
     "visitors_detection": "A visitor's chance of being identified over an occasion",
+    "visitors_stay": "A visitor's chance of staying on, as a share of 0.7 of members' survival",
     "away_leave": "Chance that a member in the area goes away",
     "away_back": "Chance that one who is away comes back",
     "surveys_sd": "SD of detection among the surveys of an occasion",
@@ -66,8 +79,11 @@ _MEANINGS = {
     "year_sd": "SD of {part} among occasions",
     "cluster_year_sd": "SD of {part} among occasions within a detection cluster",
     "walk_sd": "SD of the yearly step of a random walk in {part}",
-    "effect": "Effect of a standardised covariate on {part}",
+    "effect": "Effect of a level, or of one SD of a covariate, on {part}",
     "group_effect": "Effect of a known group on {part}",
+    "group_year_sd": "SD of {part} among known groups within an occasion",
+    "site_effect": "Effect of a site on {part}",
+    "site_year_sd": "SD of {part} among sites within an occasion",
 }
 _PROJECTIONS = {
     "unstructured": "by resampling the study's yearly pairs of survival and recruitment",
@@ -124,21 +140,16 @@ def settings(
 def outline(fit: Fit) -> str:
     """What sets a model apart, in a few words."""
     summary = fit.summary()
-    effects = dict.fromkeys(
-        f"{row['term']} on {row['parameter'].partition('_')[0]}"
-        for row in summary["parameters"]
-        if row["parameter"] in ("detection_effect", "survival_effect")
-    )
+    terms = [f"{rate} by {term_in_words(t)}" for rate, of in summary["terms"].items() for t in of]
     parts = {
         "detection clusters" if fit.model.clusters > 1 else "animals alike": True,
         "constant detection": "detection_year_sd" not in fit._design.priors,
         "visitors": summary["visitors"],
         "time away": summary["time_away"],
-        "known groups": fit._design.by_group,
-        "survival by age": "survival_by_age" in summary,
+        "extended by the analyst": fit._settings["extended"],
         f"c-hat {summary['c_hat']:.2f}": summary["c_hat"] > 1,
     }
-    return ", ".join([*(part for part, holds in parts.items() if holds), *effects])
+    return ", ".join([*(part for part, holds in parts.items() if holds), *terms])
 
 
 def references(text: str) -> list[str]:
@@ -146,14 +157,28 @@ def references(text: str) -> list[str]:
     return [entry for citation, entry in _REFERENCES.items() if citation in text]
 
 
+def added(fit: Fit) -> list[str]:
+    """The parameters that the analyst added to the PyMC model."""
+    return fit._settings.get("added", [])
+
+
+def _in_use(fit: Fit) -> dict[str, Prior]:
+    replaced = fit._settings.get("replaced", ())
+    return {name: prior for name, prior in fit._design.priors.items() if name not in replaced}
+
+
 def priors(fit: Fit) -> list[tuple[str, str, str]]:
     """Each prior in use: what it is on, its name in the model, and its distribution."""
-    rows, used = [], dict(fit._design.priors)
+    rows, used = [], _in_use(fit)
     if "survival_growth" in fit._node("posterior"):
         used["survival_growth"] = priors_of(fit.model)["survival_growth"]
     for name, prior in used.items():
-        part, _, term = name.partition("_")
-        meaning = _MEANINGS.get(name) or _MEANINGS.get(term, name).format(part=part)
+        rate = next((rate for rate in RATE_NAMES if name.startswith(rate)), name.partition("_")[0])
+        part, term = RATE_NAMES.get(rate, rate), name.removeprefix(f"{rate}_")
+        meaning = _MEANINGS.get(name) or _MEANINGS.get(term, "").format(part=part)
+        meaning = meaning or f"SD of {part} " + re.sub("_sd$", "", term).replace("_", " ")
+        if name == "visitors_stay" and prior.family == "Fixed":
+            meaning = meaning.partition(",")[0]
         if name in ("detection_mean", "detection_cluster_mean") and fit._design.floor:
             meaning += ", as a share of the way from the floor to 1"
         arguments = ", ".join(f"{value:g}" for value in prior.arguments)
@@ -173,7 +198,8 @@ def _data(fit: Fit) -> list[str]:
     sentences = [
         f"We analysed {identifications:,} identifications of {histories.animals:,} "
         f"{'simulated ' * histories.simulated}animals {on}over "
-        f"{histories.occasions} {Occasions(labels).unit}{'s' * (len(labels) > 1)} ({span(labels)})"
+        f"{counted(histories.occasions, Occasions(labels).unit)}"
+        + f" ({span(labels)})" * (labels[0] != 1)
         + f", {gaps} of them without a survey" * bool(gaps)
         + "."
     ]
@@ -188,30 +214,21 @@ def _data(fit: Fit) -> list[str]:
 def _model(fit: Fit, summary: dict[str, Any]) -> list[str]:
     spec, design, histories = fit.model, fit._design, fit.histories
     threshold, trend = fit._settings["resident_threshold"], summary["trend"]
-    clusters = (
-        f"a Dirichlet process sorts animals into at most {spec.clusters} detection clusters"
-        if spec.clusters > 1
-        else "animals of one group are alike"
-    )
     kind = "closed-population form of a Jolly-Seber model" if design.closed else "Jolly-Seber model"
+    clusters = (
+        f", in which a Dirichlet process sorts animals into at most {spec.clusters} detection"
+    )
     sentences = [
-        f"We fitted a Bayesian {kind} (Fearnbach et al. 2012), in which {clusters}.",
+        f"We fitted a Bayesian {kind} (Fearnbach et al. 2012)"
+        + f"{clusters} clusters" * (spec.clusters > 1)
+        + ".",
+        *_rates(fit, summary),
         *_movement(fit, summary),
         *_ages(fit, summary),
-        f"The histories were augmented with {design.augmentation:,} all-zero rows, "
-        f"{_INCLUSION[spec.inclusion]}.",
+        *_strata(fit),
         "Latent states were summed out of the likelihood, and then drawn exactly for each "
         "posterior draw.",
     ]
-    sentences += [
-        f"Logit {part} had the terms {' + '.join(terms)}."
-        for part, terms in summary["terms"].items()
-        if terms
-    ]
-    if design.by_group:
-        sentences.append(
-            f"Rates differed among {listed(group_heading(fit, g) for g in design.known_groups)}."
-        )
     out_of_season = (histories.alive_until > histories.last).any()
     used = spec.fix_known_states or histories.use_out_of_season
     conditional = {
@@ -227,9 +244,6 @@ def _model(fit: Fit, summary: dict[str, Any]) -> list[str]:
         ),
         "Animals removed at capture left the count without counting as deaths.": (
             histories.removed.any()
-        ),
-        "The PyMC model was extended by the analyst; those additions are not described here.": (
-            fit._settings["extended"]
         ),
     }
     sentences += [sentence for sentence, holds in conditional.items() if holds]
@@ -251,28 +265,87 @@ def _model(fit: Fit, summary: dict[str, Any]) -> list[str]:
         sentences.append("No clear overdispersion was found, so c-hat was left at 1.")
     if "total" in fit.groups:
         share = interval(summary["marked_share"], ".2f")
-        sentences.append(f"Total abundance allows for a constant marked share of {share}.")
+        source = ", from the log's grades, with its error between encounters"
+        source *= fit._settings.get("marked_share_from_log", False)
+        sentences.append(f"Total abundance allows for a constant marked share of {share}{source}.")
     if trend:
         unit = Occasions(histories.labels).unit
         sentences.append(f"Averages and trends cover {unit}s {trend['first']} to {trend['last']}.")
     return [*sentences, "Estimates are posterior medians with highest-density intervals."]
 
 
+def _rates(fit: Fit, summary: dict[str, Any]) -> list[str]:
+    """What detection and survival varied with."""
+    used, unit, sentences = _in_use(fit), Occasions(fit.histories.labels).unit, []
+    for rate in ("detection", "survival")[: 2 - fit._design.closed]:
+        own = {
+            "detection cluster": (f"{rate}_cluster_mean", f"{rate}_cluster_sd"),
+            f"{unit} (at random)": (f"{rate}_year_sd", f"{rate}_walk_sd"),
+            f"detection cluster by {unit} (at random)": (f"{rate}_cluster_year_sd",),
+            "survey (at random)": ("surveys_sd",) * (rate == "detection"),
+        }
+        terms = [text for text, names in own.items() if used.keys() & names]
+        terms = [term for term in terms if fit.model.clusters > 1 or "cluster" not in term]
+        if terms := terms + list(map(term_in_words, summary["terms"][rate])):
+            sentences.append(f"Logit {rate} varied with {listed(terms)}.")
+        elif not fit._settings["extended"]:
+            sentences.append(f"{rate.capitalize()} was constant.")
+    if fit._settings["extended"]:
+        new = f" with the parameters {listed(added(fit))}," if added(fit) else ""
+        instead = " in place of some of its own," * bool(fit._settings.get("replaced"))
+        sentences.append(
+            f"The model was extended by the analyst,{new}{instead} in PyMC code that this report "
+            "does not hold."
+        )
+    return sentences
+
+
+def _strata(fit: Fit) -> list[str]:
+    """How animals that were never identified, or whose group is unknown, are allowed for."""
+    design, strata = fit._design, fit._design.strata
+    sentences = [
+        f"The histories were augmented with {design.augmentation:,} all-zero rows, "
+        f"{_INCLUSION[fit.model.inclusion]}."
+        if design.augmented
+        else "As animals never identified have no covariates, the rates follow the likelihood "
+        f"given identification (Huggins 1989), and the unseen animals in each of "
+        f"{strata.pool[-1] + 1} strata were added draw by draw, in the manner of Horvitz and Thompson."
+    ]
+    if strata.binned:
+        sentences.append(f"Each stratum stood at its mean {listed(strata.binned)}.")
+    if strata.factor and strata.learnt:
+        sentences.append(
+            f"An animal's {strata.factor.name} had a constant chance of being learnt at each "
+            f"identification, and was summed out for the {(strata.level_of < 0).sum():,} animals "
+            "in which it was unknown."
+        )
+    if design.by_group:
+        sentences.append("Each known group had its own size, and its own share at the start.")
+    return sentences + [c.text for c in fit.concerns if c.code == "carried_forward"]
+
+
 def _movement(fit: Fit, summary: dict[str, Any]) -> list[str]:
     """The terms for who is in the area. A short study leaves out some that its model file has."""
     spec, floor, away = fit.model, summary["detection_floor"], summary["time_away"]
     at_random = bool(spec.away and spec.away.back == "random")
+    stay = "who stayed for each further occasion with a constant chance"
+    stay = stay if fit._design.has_stays else "present on one occasion only"
+    terms, sites = list(map(term_in_words, summary["terms"]["away"])), fit._design.sites
+    rates = f"rates that varied with {listed(terms)}," if terms else "constant rates"
     conditional = {
+        f"Animals survived and then moved among {len(sites)} sites, with a constant chance for "
+        "each pair (the Arnason-Schwarz model; Schwarz et al. 1993), and could not be identified "
+        "at a site that was not surveyed.": sites,
         "Detection was modelled survey by survey, with the population closed within an occasion "
         "(the robust design; Pollock 1982).": spec.surveys,
-        "Visitors, present on one occasion only, were Poisson with a mean proportional to the "
+        f"Visitors, {stay}, were Poisson with a mean proportional to the "
         "members identified, and are left out of abundance and rates.": summary["visitors"],
         f"A member's chance of identification on a typical occasion was at least {floor:.2g} while "
         "it was in the area.": floor,
         f"Temporary emigration was {'random' if at_random else 'Markovian'} (Kendall et al. 1997), "
-        "with constant rates and the same survival in and out of the area.": away,
+        f"with {rates} and the same survival in and out of the area.": away,
         "As in MARK, no animal was away before its first capture, and the number present came from "
-        "each occasion's own surveys.": fit._design.as_in_mark,
+        "each occasion's own surveys.": fit._design.as_in_mark and away,
         "There were too few occasions to model visitors or temporary emigration.": (
             (spec.visitors and not summary["visitors"]) or (spec.away and not away)
         ),
@@ -293,8 +366,8 @@ def _ages(fit: Fit, summary: dict[str, Any]) -> list[str]:
             f"From an animal's first identification on, survival depended on age, by {form}. "
             f"Animals of unknown age {unknown}."
         )
-    if "survival_sex_effect" in fit._design.priors:
-        sentences.append("Survival differed by sex, with animals of unknown sex midway.")
+    if "survival_sex_effect" in fit._design.priors and fit._design.before_format_3:
+        sentences.append("Animals of unknown sex had a survival midway between the sexes.")
     if deaths := fit._settings.get("ages_at_death"):
         sentences.append(f"Ages at death informed the same curve: {deaths.rstrip('.')}.")
     return sentences

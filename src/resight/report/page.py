@@ -7,9 +7,11 @@ import warnings
 from collections import Counter
 from collections.abc import Callable, Iterable
 from functools import partial
+from itertools import batched
 from typing import Any
 
 import jinja2
+import numpy as np
 from markupsafe import escape
 
 from resight._core import formats
@@ -18,10 +20,11 @@ from resight._core.errors import InputError
 from resight._core.files import PathLike, write_text
 from resight.demography.cycle import QUANTITIES, SOURCES
 from resight.jollyseber import Fit, compare
-from resight.jollyseber.results import misfit, tables
+from resight.jollyseber.results import ages, misfit, tables
 from resight.jollyseber.results import words as of_fit
 from resight.plots.ages import oldest_known_age
 from resight.plots.occasions import Occasions
+from resight.plots.viability import heading
 from resight.report import figures, methods, words
 from resight.report.answers import (
     NO_ANSWER,
@@ -37,7 +40,7 @@ from resight.viability.display import NOT_AN_ASSESSMENT, asked, criteria
 from resight.viability.iucn import lacking
 from resight.viability.limits import PotentialRemoval, limit_in_words, pbr_in_words
 
-_MOST_LISTED_ANIMALS = 1000
+_MOST_LISTED_ANIMALS, _VALUES_OF_A_CURVE = 1000, 5
 
 
 def write_report(
@@ -82,6 +85,7 @@ def write_report(
     writers |= {"count": partial(words.count, fits[0]), "chance": formats.chance}
     environment.filters |= {name: partial(_unbroken, write) for name, write in writers.items()}
     environment.filters |= {"when": formats.when, "listed": formats.listed}
+    environment.filters["of"] = lambda key, mapping: mapping[key]
     context = _context(fits[0], chosen, pbr) | {
         "comparison": _comparison(fits) if fits[1:] else None
     }
@@ -120,6 +124,13 @@ def _context(
         "labels": formats.span(histories.labels),
         "marks": _marks(fit.concerns),
         "headings": {group: of_fit.group_heading(fit, group) for group in of_fit.shown_groups(fit)},
+        "abreast": _abreast(fit),
+        "effects": of_fit.effects_in_words(fit, typeset=True),
+        "curves": _curves(fit),
+        "added": [r for r in summary["parameters"] if r["parameter"] in methods.added(fit)],
+        "moves": of_fit.moves(fit),
+        "residents": of_fit.has_residents(summary),
+        "by_sex": ages.has_sexes(fit),
         "clustered": fit.model.clusters > 1,
         "model": fit.model,
         "short": bool(words.why_not_projected(histories)),
@@ -150,7 +161,9 @@ def _context(
             "misfit": misfit.threshold(fit.checks()),
         },
         "scenarios": scenarios,
-        "projection_assumptions": _once(scenarios, "assumptions"),
+        "projection_assumptions": [
+            text for text in _once(scenarios, "assumptions") if "Survival is apparent" not in text
+        ],
         "iucn_assumptions": _once(scenarios, "iucn_assumptions"),
         "cycles": _cycles(shown),
         "quantities": QUANTITIES,
@@ -161,6 +174,7 @@ def _context(
             "estimates": figures.of_estimates(fit, summary),
             "checks": figures.of_checks(fit, summary),
             "groups": figures.of_groups(fit, summary),
+            "moves": [figures.of_moves(fit)] if "movement" in summary else [],
             "ages": figures.of_ages(fit, summary),
             "projections": figures.of_projections(shown),
         },
@@ -170,6 +184,35 @@ def _context(
         "references": methods.references(paragraph),
         "citation": methods.citation(summary),
     }
+
+
+def _abreast(fit: Fit) -> list[tuple[str, ...]]:
+    """The groups of each table of estimates."""
+    own = [group for group in ("all", "resident", "transient") if group in fit.groups]
+    known, sites = fit._design.known_groups, fit._design.sites
+    together = len(own) + len(known) <= figures.MOST_ABREAST
+    kinds = ([*own, *known], sites) if together else (own, known, sites)
+    return [some for kind in kinds for some in batched(kind, figures.MOST_ABREAST)]
+
+
+def _curves(fit: Fit) -> list[dict[str, Any]]:
+    """Each rate against each covariate: its figure, and every level or a few of its numbers."""
+    found = []
+    for _, table in fit.effects().groupby(["rate", "covariate"], sort=False):
+        rows = table.to_dict("records")
+        rate, covariate = rows[0]["rate"], rows[0]["covariate"]
+        levels = len(rows) * (isinstance(rows[0]["value"], str) or len(rows) <= 2)
+        shown = np.linspace(0, len(rows) - 1, levels or _VALUES_OF_A_CURVE).round().astype(int)
+        found.append(
+            {
+                "rate": words.rate_name(rate),
+                "rows": {
+                    of_fit.value_in_words(covariate, rows[k]["value"]): rows[k] for k in shown
+                },
+                "picture": figures.of_effect(fit, rate, covariate, levels),
+            }
+        )
+    return found
 
 
 def _marks(concerns: Iterable[Concern]) -> dict[str, str]:
@@ -204,7 +247,7 @@ def _scenario(projection: Projection) -> dict[str, Any]:
     limit, red_list = summary["bycatch_limit"], asked(summary, "red_list") and not lacking(summary)
     return summary | {
         "asked": {what: asked(summary, what) for what in ("years", "goal", "red_list")},
-        "heading": summary["name"] if asked(summary, "years") else _years_behind(summary),
+        "heading": heading(summary),
         "end": end_of(summary),
         "marks": _marks(projection.concerns),
         "bycatch_limit": limit and limit_in_words(limit),
@@ -213,11 +256,6 @@ def _scenario(projection: Projection) -> dict[str, Any]:
         "lacking": asked(summary, "red_list") and lacking(summary),
         "iucn_assumptions": summary["iucn"]["assumptions"] if red_list else [],
     }
-
-
-def _years_behind(summary: dict[str, Any]) -> str:
-    window = summary["scenario"].get("window")
-    return "At the rates of {} to {}".format(*window) if window else "At the study's rates"
 
 
 def _cycles(projections: list[Projection]) -> list[dict[str, Any]]:
@@ -237,6 +275,6 @@ def _once(scenarios: list[dict[str, Any]], key: str) -> list[str]:
     """Each statement once, with the names of its scenarios unless it holds for them all."""
     statements: dict[str, str] = {}
     for text in (text for scenario in scenarios for text in scenario[key]):
-        names = [scenario["name"] for scenario in scenarios if text in scenario[key]]
+        names = [scenario["heading"] for scenario in scenarios if text in scenario[key]]
         statements.setdefault(text, f" ({'; '.join(names)})" * (len(names) < len(scenarios)))
     return [text + names for text, names in statements.items()]

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from resight._core import formats
 from resight.histories.core import MIN_OCCASIONS, Histories
-from resight.jollyseber.results.words import group_heading, is_weak
+from resight.jollyseber.results.words import RATE_NAMES, group_heading, is_weak
 
 if TYPE_CHECKING:
     from resight.jollyseber import Fit
@@ -36,6 +36,11 @@ def group_name(fit: Fit, group: str | None) -> str:
         None: "the population that the scenario states",
     }
     return names.get(group) or group_heading(fit, str(group))
+
+
+def rate_name(rate: str) -> str:
+    """A ``rate`` of `Fit.effects`."""
+    return RATE_NAMES.get(f"away_{rate}", rate)
 
 
 def why_not_projected(histories: Histories) -> str | None:

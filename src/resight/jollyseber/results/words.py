@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+import re
 import textwrap
 from collections.abc import Mapping
 from dataclasses import asdict
@@ -33,7 +35,15 @@ _RATES = {
     "Growth (lambda)": ("growth", ".3f", "trend"),
 }
 _LEAST_TURN, _CLEAR_TURN = 3, 0.05  # occasions, and relative change
+_FEW_AWAY = 0.05
 _OWN_GROUPS = ("all", "present", "resident", "transient", "total")
+_PLAIN = ("group", "sex", "site")  # whose levels, as words, need no heading
+RATE_NAMES = {
+    "detection": "detection",
+    "survival": "survival",
+    "away_leave": "going away",
+    "away_back": "coming back",
+}
 _LANDMARK_AGES = (0, 1, 5, 10, 20, 30)
 
 
@@ -43,7 +53,7 @@ def probability(value: float) -> str:
 
 
 def named_groups(fit: Fit) -> tuple[str, ...]:
-    """The groups that the user's data name."""
+    """The known groups and the sites, which the user's data name."""
     return tuple(group for group in fit.groups if group not in _OWN_GROUPS)
 
 
@@ -51,9 +61,76 @@ def group_heading(fit: Fit, group: str) -> str:
     """``school 2`` for a known group. In this field a transient passes through; ours do not."""
     if group in _OWN_GROUPS:
         return "seldom-seen" if group == "transient" else group
-    column = getattr(fit.histories, "group_column", None) or "group"
-    speaks = group.lower().startswith(column.lower()) or (column == "group" and len(group) > 2)
-    return group if speaks else f"{column} {group}"
+    at_site = group in fit._design.sites
+    return _headed("site" if at_site else fit.histories.group_column or "group", group)
+
+
+def _headed(name: str, level: str) -> str:
+    """A level with the name of its factor, unless it speaks for itself."""
+    if name == "sex":
+        level = {"F": "female", "M": "male"}.get(level, level)
+    speaks = level.lower().startswith(name.lower()) or (name in _PLAIN and len(level) > 3)
+    return level if speaks else f"{name} {level}"
+
+
+def term_in_words(term: str) -> str:
+    """``school by year (at random)`` for ``(1|school:year)``."""
+    term = re.sub(r"^\(1\|(.*)\)$", r"\1 (at random)", term)
+    term = re.sub(r"since\(([^()]*)\)", r"\1 (from its year on)", term)
+    term = re.sub(r"factor\(([^()]*)\)", r"\1", term)
+    term = re.sub(r"(?<![^:])trend(?![^:])", "time (as a trend)", term)
+    return term.replace(":", " by ").replace("`", "")
+
+
+def value_in_words(covariate: str, value: Any) -> str:
+    """A value of a covariate in `Fit.effects`."""
+    if covariate.startswith("since("):
+        return f"{'once' if value else 'not'} {covariate[6:-1]}"
+    if isinstance(value, str):
+        return _headed(term_in_words(covariate), value)
+    shown = f"{value:,.0f}" if value >= 10_000 else f"{value:.4g}"
+    return f"{'year' if covariate == 'trend' else covariate} {shown}"
+
+
+def effects_in_words(fit: Fit, *, typeset: bool = False) -> list[dict[str, Any]]:
+    """The effects to quote, each with its ``rate``, ``label``, ``size`` and ``subject`` of concerns.
+
+    Those of years and ages are told by the rates that they give. Those of entry are a nuisance:
+    they only let the animals there at the start differ from later recruits.
+    """
+    found = []
+    for row in fit._summary["parameters"]:
+        name, term = row["parameter"], row["term"]
+        rate = next((rate for rate in RATE_NAMES if name.startswith(rate)), None)
+        by_rates = name == "survival_age_effect" or re.search(r"(^|:)year\[", term)
+        if rate and name.endswith("_effect") and not by_rates:
+            label, unit = _effect_label(fit, rate, name, term)
+            width = max(row["upper95"] - row["lower95"], 1e-9)
+            style = f"+.{max(0, 1 - math.floor(math.log10(width / 2)))}f"
+            size = interval(row, style, typeset=typeset) + unit
+            size += ", mostly the prior" * row["prior_driven"]
+            subject = "survival" if rate == "survival" else "abundance"
+            said = {"rate": RATE_NAMES[rate], "label": label, "size": size, "subject": subject}
+            found.append(row | said)
+    return found
+
+
+def _effect_label(fit: Fit, rate: str, parameter: str, term: str) -> tuple[str, str]:
+    """With the unit that a slope is in."""
+    if parameter.endswith(("_group_effect", "_site_effect")):
+        levels = fit._design.sites if "site" in parameter else fit._design.known_groups
+        level = term.removesuffix(f" vs {levels[0]}")
+        return f"{group_heading(fit, level)} vs {group_heading(fit, levels[0])}", ""
+    for variable in fit._design.predictors.variables(rate):
+        name, levels = variable.name, variable.levels
+        if term == name and name.startswith("since("):
+            return f"{value_in_words(name, 1)} vs not", ""
+        if term == name and not levels:
+            return ("time", " per year") if name == "trend" else (name, " per unit")
+        for level in levels:
+            base = _headed(name, levels[variable.reference])
+            term = term.replace(f"{name}[{level}]", f"{_headed(name, level)} vs {base}")
+    return term_in_words(term), ""
 
 
 def shown_groups(fit: Fit) -> list[str]:
@@ -115,12 +192,22 @@ def turn(fit: Fit) -> dict[str, Any] | None:
     return since if clear > _CLEAR_TURN else None
 
 
+def moves(fit: Fit) -> dict[str, dict[str, Mapping[str, Any]]]:
+    """The chance of each move, by the headings of the sites at its start and its end."""
+    found: dict[str, dict[str, Mapping[str, Any]]] = {}
+    for row in fit._summary.get("movement", ()):
+        start, end = (group_heading(fit, row[key]) for key in ("from_site", "to_site"))
+        found.setdefault(start, {})[end] = row
+    return found
+
+
 def has_residents(summary: Mapping[str, Any]) -> bool:
-    """Whether residents are few enough for their figures to add to those of all."""
+    """Whether there are surely residents, and few enough for their figures to add to those of all."""
     residents = summary["groups"].get("resident")
     if not residents or not summary["trend"]:
         return False
-    return residents["abundance"]["median"] < 0.9 * summary["abundance"]["median"]
+    latest = residents["abundance"]
+    return latest["lower95"] > 0 and latest["median"] < 0.9 * summary["abundance"]["median"]
 
 
 def has_visitors(summary: Mapping[str, Any]) -> bool:
@@ -132,12 +219,19 @@ def explanations(summary: Mapping[str, Any], yearly: bool) -> dict[str, str]:
     """A paragraph for each subject that the fit has, given `Fit.summary`."""
     occasion, found = "year" if yearly else "occasion", {}
     visitors = summary["visitors"]
+    guessed = {row["parameter"] for row in summary["parameters"] if row["prior_driven"]}
     if has_visitors(summary):
         found["Visitors"] = (
             f"On average {interval(visitors['per_occasion'], ',.1f')} of the animals identified in "
             f"each {occasion} were visitors, or IDs made by a missed match. Abundance, rates and "
             "projections leave them out."
         )
+        if visitors["stay"]["upper95"] > 0:
+            found["Visitors"] += (
+                f" Their mean stay is {interval(visitors['mean_stay'], '.1f')} {occasion}s"
+                + ", which is mostly the prior" * ("visitors_stay" in guessed)
+                + "."
+            )
     elif visitors and (most := visitors["per_occasion"]["upper95"]) >= 1:
         found["Visitors"] = (
             f"There is no clear sign of any, but they could be up to {most:,.0f} of the animals "
@@ -163,27 +257,29 @@ def explanations(summary: Mapping[str, Any], yearly: bool) -> dict[str, str]:
             f"A member in the area is identified on an average survey with chance "
             f"{interval(chance, '.3f')}, which is MARK's p."
         )
-    if away := summary["time_away"]:
-        guessed = {row["parameter"] for row in summary["parameters"] if row["prior_driven"]}
+    if (away := summary["time_away"]) and away["share"]["upper95"] < _FEW_AWAY:
+        most = max(away["share"]["upper95"], 0.01)
+        found["Time away"] = f"At most {most:.0%} of members are away. Abundance includes them."
+    elif away:
         step = "each year" if yearly else "between occasions"
+        step = f"in a typical {occasion}" if "by_occasion" in away else step
+        robust, leave = "present" in summary["groups"], interval(away["leave"], ".2f")
         chances = {
-            "away_leave": f"goes away with chance {interval(away['leave'], '.2f')} {step}",
-            "away_back": f"comes back with chance {interval(away['back'], '.2f')}",
+            "away_leave": f"goes away with chance {leave} {step}" + ", MARK's gamma''" * robust,
+            "away_back": f"stays away with chance {interval(away['gamma_prime'], '.2f')}, gamma'"
+            if robust
+            else f"comes back with chance {interval(away['back'], '.2f')}",
         }
         said = [
             f"Abundance includes the {interval(away['share'], '.0%')} of members that are away."
         ]
-        if guessed >= set(chances):
+        if guessed >= set(chances) and not robust:
             said.append("How often they go and come back is little more than the prior.")
         else:
             parts = (text + " (mostly the prior)" * (k in guessed) for k, text in chances.items())
             said.append("A member {}, and once away {}.".format(*parts))
-        said.append(
-            f"In MARK's terms, gamma'' is {interval(away['gamma_double_prime'], '.3f')} and gamma' "
-            f"(staying away) is {interval(away['gamma_prime'], '.3f')}."
-            if "present" in summary["groups"]
-            else f"Only absences of several {occasion}s show; shorter ones just lower detection."
-        )
+        if not robust:
+            said.append(f"Only absences of several {occasion}s show; others just lower detection.")
         found["Time away"] = " ".join(said)
     return found
 
@@ -203,11 +299,13 @@ def describe(fit: Fit) -> str:
         *_table(fit),
     ]
     lines += [
-        f"Effect of {row['term']} on logit {rate}: {interval(row, '+.3g')}"
-        + _mark(fit, "survival" if rate == "survival" else "abundance")
-        for row in result["parameters"]
-        if row["parameter"].endswith("_effect") and row["parameter"] != "survival_age_effect"
-        for rate in [row["parameter"].partition("_")[0]]
+        f"Effect of {row['label']} on logit {row['rate']}: {row['size']}"
+        + _mark(fit, row["subject"])
+        for row in effects_in_words(fit)
+    ]
+    lines += [
+        f"From {start} to: " + ", ".join(f"{end} {interval(row, '.2f')}" for end, row in to.items())
+        for start, to in moves(fit).items()
     ]
     curve = fit.model.survival.age == "siler"
     lines += [
