@@ -60,7 +60,7 @@ def test_the_tutorial_runs_and_shows_what_it_says(tmp_path):
     _, counts, results = (block.content for block in blocks(TUTORIAL, {"text"}))
     assert counts in printed
     assert "births can supply" in " ".join(printed.split())
-    limits = r"Abundance in 2017 +(\d+) to (\d+), weak"
+    limits = r"roughly (\d+) to (\d+) identifiable animals in 2017"
     shown, found = (list(map(int, re.search(limits, text).groups())) for text in (results, printed))
     assert found == pytest.approx(shown, abs=12)  # another processor makes other draws
     report = (tmp_path / "azores" / "report.html").read_text(encoding="utf-8")

@@ -308,8 +308,8 @@ def _strata(fit: Fit) -> list[str]:
         f"{_INCLUSION[fit.model.inclusion]}."
         if design.augmented
         else "As animals never identified have no covariates, the rates follow the likelihood "
-        f"given identification (Huggins 1989), and the unseen animals in each of "
-        f"{strata.pool[-1] + 1} strata were added draw by draw, in the manner of Horvitz and Thompson."
+        "given identification (Huggins 1989), and the unseen animals in each of "
+        f"{strata.pool[-1] + 1} strata were added draw by draw (Horvitz-Thompson)."
     ]
     if strata.binned:
         sentences.append(f"Each stratum stood at its mean {listed(strata.binned)}.")

@@ -93,7 +93,7 @@ def value_in_words(covariate: str, value: Any) -> str:
 
 
 def effects_in_words(fit: Fit, *, typeset: bool = False) -> list[dict[str, Any]]:
-    """The effects to quote, each with its ``rate``, ``label``, ``size`` and ``subject`` of concerns.
+    """The effects to quote, with their ``rate``, ``label``, ``size`` and ``subject`` of concerns.
 
     Those of years and ages are told by the rates that they give. Those of entry are a nuisance:
     they only let the animals there at the start differ from later recruits.
@@ -202,7 +202,7 @@ def moves(fit: Fit) -> dict[str, dict[str, Mapping[str, Any]]]:
 
 
 def has_residents(summary: Mapping[str, Any]) -> bool:
-    """Whether there are surely residents, and few enough for their figures to add to those of all."""
+    """Whether there are surely residents, and few enough for their figures to say more."""
     residents = summary["groups"].get("resident")
     if not residents or not summary["trend"]:
         return False
