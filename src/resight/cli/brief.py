@@ -7,7 +7,7 @@ import textwrap
 from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-from resight._core.concerns import Concern, verdict_of
+from resight._core.concerns import NOT_CONVERGED, Concern, verdict_of
 from resight._core.formats import banners, bounds, chance, counted, interval, span, when
 from resight.jollyseber.results import words
 from resight.report.answers import GREW, NO_ANSWER, all_concerns, end_of, is_shown, limit_of
@@ -165,7 +165,8 @@ def _worst(concerns: Sequence[Concern], room: int) -> list[str]:
     """Lesser faults of the data are what ``check`` shows, so they are listed only if alone."""
     raised = [concern for concern in concerns if concern.severity != "note"]
     fresh = [c for c in raised if c.severity == "serious" or "data" not in c.affects]
-    shown = (fresh or raised)[:_MOST_CONCERNS]
+    failed = [c for c in raised if c.code == NOT_CONVERGED]  # the others then rest on bad draws
+    shown = (failed or fresh or raised)[:_MOST_CONCERNS]
     lines = [_wrapped("- ", f"{'Serious: ' * (c.severity == 'serious')}{c}") for c in shown]
     while lines[1:] and len("\n".join(lines).splitlines()) + (len(lines) < len(raised)) >= room:
         lines.pop()

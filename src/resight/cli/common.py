@@ -1,6 +1,9 @@
 """Options and output that the commands share."""
 
+import functools
+import inspect
 import sys
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -8,6 +11,9 @@ import typer
 
 from resight._core.files import to_json
 from resight._core.formats import listed
+
+type Command = Callable[..., None]
+type Options = Mapping[str, tuple[Any, str | None, str]]  # by keyword: type, metavar and help
 
 Json = Annotated[bool, typer.Option("--json", help="Print the result alone, as JSON.")]
 Verbose = Annotated[
@@ -20,6 +26,29 @@ Seed = Annotated[
     ),
 ]
 _RENEW = "To renew a projection use 'resight project --out', and for the report 'resight report'."
+
+
+def with_options(name: str, options: Options) -> Callable[[Command], Command]:
+    """Replace a command's parameter ``name`` by these options, and pass it those given."""
+
+    def decorate(command: Command) -> Command:
+        @functools.wraps(command)
+        def wrapper(**arguments: Any) -> None:
+            values = {key: arguments.pop(key) for key in options}
+            command(**arguments, **{name: {k: v for k, v in values.items() if v not in (None, [])}})
+
+        added = []
+        for key, (kind, metavar, text) in options.items():
+            option = typer.Option(f"--{key.replace('_', '-')}", metavar=metavar, help=text)
+            typed: dict[str, Any] = {"default": None, "annotation": Annotated[kind | None, option]}
+            added.append(inspect.Parameter(key, inspect.Parameter.KEYWORD_ONLY, **typed))
+        parameters = inspect.signature(command).parameters.values()
+        own = [each for p in parameters for each in (added if p.name == name else [p])]
+        vars(wrapper)["__signature__"] = inspect.Signature(own)
+        wrapper.__annotations__ = {parameter.name: parameter.annotation for parameter in own}
+        return wrapper
+
+    return decorate
 
 
 def finish(text: str, result: Any, *, as_json: bool, converged: bool = True) -> None:

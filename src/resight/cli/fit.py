@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from resight._core.files import staged_directory
-from resight.cli.common import Json, Verbose, finish, warn_of_stale
+from resight.cli.common import Json, Seed, Verbose, finish, warn_of_stale
 from resight.cli.modelling import (
     FIT_FILES,
     Out,
@@ -24,6 +24,7 @@ def command(
     data: DataFiles,
     *,
     out: Out = Path("results"),
+    seed: Seed = None,
     verbose: Verbose = False,
     as_json: Json = False,
     fitting: dict[str, Any],
@@ -35,7 +36,7 @@ def command(
 
     finished: dict[str, Any] = {}
     with staged_directory(out, replacing=FIT_FILES, finished=finished) as stage:
-        fit = finished["fit.nc"] = fit_data(resight.read(data or [], **reading), **fitting)
+        fit = finished["fit.nc"] = fit_data(resight.read(data or [], **reading), seed, fitting)
         with reporting(True) as reporter:
             reporter.stage("Saving")
             summary = fit.summary()

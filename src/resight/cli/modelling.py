@@ -1,8 +1,5 @@
 """What the commands that fit a model share: their options, and the files of a fit."""
 
-import functools
-import inspect
-from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -11,7 +8,7 @@ import typer
 
 from resight._core.errors import InputError
 from resight._core.files import to_json, write_csv, write_text, write_workbook
-from resight.cli.common import Seed, warn_of_stale
+from resight.cli.common import Options, warn_of_stale, with_options
 from resight.inference.idle import import_later
 
 if TYPE_CHECKING:
@@ -36,93 +33,43 @@ LastAge = Annotated[
 ]
 
 
-def fit_data(
-    histories: "Histories",
-    *,
-    model: Annotated[
-        str,
-        _option(
-            "NAME",
-            "field (the default), robust, robust-constant, ages, clustered, time, constant, paper, "
-            "paper-time, or a file.",
-        ),
-    ] = "field",
-    seed: Seed = None,
-    by_group: Annotated[
-        bool,
-        typer.Option("--by-group", help="Give each known group, such as a sex, its own rates."),
-    ] = False,
-    detection: Annotated[
-        str | None, _option("TERMS", 'Terms of detection, as in "effort + size + (1|school:year)".')
-    ] = None,
-    survival: Annotated[
-        str | None, _option("TERMS", 'Terms of survival, as in "sex + since(entangled)".')
-    ] = None,
-    away: Annotated[
-        str | None, _option("TERMS", "Terms of going away and coming back, such as year.")
-    ] = None,
-    detection_covariates: Annotated[
-        list[Path] | None,
-        _option("FILE", "Covariates by any of year, survey, group, site and ID. May be repeated."),
-    ] = None,
-    survival_covariates: Annotated[
-        list[Path] | None, _option("FILE", "The same for survival; a year ends its interval.")
-    ] = None,
-    ages_at_death: Annotated[
-        Path | None, _option("FILE", 'Ages of dead animals, for a model with age = "siler".')
-    ] = None,
-    resident_threshold: Annotated[
-        float | None, _option("P", "Call members resident from this chance of identification up.")
-    ] = None,
-    max_birth_rate: Annotated[
-        float | None, _option("R", "Most births a year per animal; more suggests wider surveys.")
-    ] = None,
-    marked: Annotated[int | None, _option("N", "Or else the marked animals counted.")] = None,
-    unmarked: Annotated[int | None, _option("N", "Unmarked animals counted with them.")] = None,
-    marked_share: Annotated[
-        str | None,
-        _option("P", "The share of animals with marks, or auto to take it from the log."),
-    ] = None,
-    marked_share_se: Annotated[float | None, _option("SE", "Its standard error.")] = None,
-    augmentation: Annotated[
-        int | None, _option("M", "All-zero rows; by default chosen, and raised if needed.")
-    ] = None,
-    chains: Annotated[int, _option("N", "Chains; 4 by default.")] = 4,
-    draws: Annotated[
-        int | None, _option("N", "Draws per chain; by default as many as the diagnosis needs.")
-    ] = None,
-    tune: Annotated[int | None, _option("N", "Tuning steps per chain.")] = None,
-    target_accept: Annotated[
-        float | None, _option("P", "Higher takes smaller steps, against divergences.")
-    ] = None,
-    cores: Annotated[int | None, _option("N", "Chains at once; by default one a core.")] = None,
-) -> "Fit":
+_MODELS = "robust, robust-constant, ages, clustered, time, constant, paper, paper-time"
+_BY = "year, survey, group, site and ID"
+# The keywords of resight.fit, and the marked share.
+_FITTING: Options = {
+    "model": (str, "NAME", f"field (the default), {_MODELS}, or a file."),
+    "by_group": (bool, None, "Give each known group, such as a sex, its own rates."),
+    "detection": (str, "TERMS", 'Terms of detection, as in "effort + size + (1|school:year)".'),
+    "survival": (str, "TERMS", 'Terms of survival, as in "sex + since(entangled)".'),
+    "away": (str, "TERMS", "Terms of going away and coming back, such as year."),
+    "detection_covariates": (list[Path], "FILE", f"Covariates by any of {_BY}. May be repeated."),
+    "survival_covariates": (list[Path], "FILE", "The same for survival; a year ends its interval."),
+    "ages_at_death": (Path, "FILE", 'Ages of dead animals, for a model with age = "siler".'),
+    "resident_threshold": (float, "P", "Call members resident from this detection up."),
+    "max_birth_rate": (float, "R", "Most births a year per animal; more suggests wider surveys."),
+    "marked_share": (str, "P", "The share of animals with marks, or auto to take it from the log."),
+    "marked_share_se": (float, "SE", "Its standard error."),
+    "marked": (int, "N", "Or else the marked animals counted."),
+    "unmarked": (int, "N", "Unmarked animals counted with them."),
+    "augmentation": (int, "M", "All-zero rows; by default chosen, and raised if needed."),
+    "chains": (int, "N", "Chains; 4 by default."),
+    "draws": (int, "N", "Draws per chain; by default as many as the diagnosis needs."),
+    "tune": (int, "N", "Tuning steps per chain."),
+    "target_accept": (float, "P", "Higher takes smaller steps, against divergences."),
+    "cores": (int, "N", "Chains at once; by default one a core."),
+}
+_SHARE = ("marked", "unmarked", "marked_share", "marked_share_se")
+with_fitting_options = with_options("fitting", _FITTING)
+
+
+def fit_data(histories: "Histories", seed: int | None, fitting: dict[str, Any]) -> "Fit":
     """Everything that can be wrong is refused before sampling starts."""
     import resight
 
-    share = _share(histories, marked, unmarked, marked_share, marked_share_se)
+    share = _share(histories, *map(fitting.get, _SHARE))
     import_later("h5netcdf")
-    fit = resight.fit(
-        histories,
-        model=model,
-        seed=seed,
-        augmentation=augmentation,
-        by_group=by_group,
-        detection=detection,
-        survival=survival,
-        away=away,
-        detection_covariates=detection_covariates or None,
-        survival_covariates=survival_covariates or None,
-        ages_at_death=ages_at_death,
-        resident_threshold=resident_threshold,
-        max_birth_rate=max_birth_rate,
-        chains=chains,
-        draws=draws,
-        tune=tune,
-        target_accept=target_accept,
-        cores=cores,
-    )
-    if marked_share == "auto":
+    fit = resight.fit(histories, seed=seed, **{k: v for k, v in fitting.items() if k not in _SHARE})
+    if fitting.get("marked_share") == "auto":
         fit = fit._with_settings(marked_share_from_log=True)
     return fit.with_marked_share(**share) if share else fit
 
@@ -149,22 +96,6 @@ def _share(
         return {}
     share_shapes(**share)
     return share
-
-
-def with_fitting_options(command: Callable[..., None]) -> Callable[..., None]:
-    """Replace the parameter ``fitting`` of a command by the keyword options of `fit_data`."""
-    options = [
-        p for p in inspect.signature(fit_data).parameters.values() if p.kind is p.KEYWORD_ONLY
-    ]
-
-    @functools.wraps(command)
-    def wrapper(**arguments: Any) -> None:
-        fitting = {option.name: arguments.pop(option.name) for option in options}
-        command(**arguments, fitting=fitting)
-
-    own = [p for p in inspect.signature(command).parameters.values() if p.name != "fitting"]
-    vars(wrapper)["__signature__"] = inspect.Signature(own + options)
-    return wrapper
 
 
 def write_fit(fit: "Fit", directory: Path, **sheets: Any) -> list[str]:

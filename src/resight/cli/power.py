@@ -9,82 +9,47 @@ import typer
 from resight._core.concerns import summarised
 from resight._core.errors import InputError
 from resight._core.files import staged_directory, write_csv
-from resight.cli import simulate as study
-from resight.cli.common import Json, Seed, finish
+from resight.cli.common import Json, Options, Seed, finish, with_options
+from resight.cli.simulate import DESIGN, design_options
 
 if TYPE_CHECKING:
     from resight.studies import Power
 
-_PASSED_ON = (
-    *("decline", "decline_years", "survey_detection", "studies", "certainty", "group", "window"),
-    *("model", "chains", "draws", "tune", "seed", "workers", "scheduler"),
-)
+# The keywords of resight.studies.power, besides those of the design.
+_TRIAL: Options = {
+    "decline": (float, "P", "Share lost over the study; 0 for false alarms.  [default: 0.3]"),
+    "decline_years": (int, "N", "Years over which the decline is stated.  [default: --years]"),
+    "survey_detection": (float, "P", "In place of --detection (0.3): the chance on one survey."),
+    "studies": (int, "N", "How many studies to simulate and fit.  [default: 100]"),
+    "certainty": (float, "P", "P(decline) that counts as detection.  [default: 0.95]"),
+    "group": (str, "NAME", "all (the default), resident or transient."),
+    "window": (
+        tuple[int, int],
+        "YEAR YEAR",
+        "Years to compare.  [default: second, last but one; if robust, the ends]",
+    ),
+    "model": (str, "NAME", "A preset's name, or a TOML file.  [default: field]"),
+    "chains": (int, "N", "Chains in each fit.  [default: 4]"),
+    "draws": (int, "N", "Draws in each chain."),
+    "tune": (int, "N", "Tuning steps in each chain."),
+    "workers": (int, "N", "Local processes.  [default: one a core]"),
+    "scheduler": (str, "ADDRESS", "Use this Dask scheduler's workers."),
+}
 
 
+@with_options("design", {**DESIGN, "years": (int, "N", "Years of the study.  [default: 10]")})
+@with_options("trial", _TRIAL)
 def command(
-    context: typer.Context,
-    decline: Annotated[
-        float, typer.Option(help="Share lost from the first year to the last; 0 for false alarms.")
-    ] = 0.3,
-    years: study.Years = 10,
-    decline_years: Annotated[
-        int | None, typer.Option(help="Years over which the decline is stated.  [default: --years]")
-    ] = None,
-    detection: study.Detection = None,
-    survey_detection: Annotated[
-        float | None, typer.Option(help="In place of --detection (0.3): the chance on one survey.")
-    ] = None,
+    *,
+    trial: dict[str, Any],
+    design: dict[str, Any],
     plans: Annotated[
         str | None,
         typer.Option(metavar="3x20,6x10", help="Compare these years x surveys a year."),
     ] = None,
-    studies: Annotated[int, typer.Option(help="How many studies to simulate and fit.")] = 100,
-    certainty: Annotated[float, typer.Option(help="P(decline) that counts as detection.")] = 0.95,
-    group: Annotated[str, typer.Option(help="all, resident or transient.")] = "all",
-    window: Annotated[
-        tuple[int, int] | None,
-        typer.Option(
-            metavar="YEAR YEAR",
-            help="Years to compare.  [default: second, last but one; if robust, the ends]",
-        ),
-    ] = None,
-    first_year: study.FirstYear = None,
-    residents: study.Residents = None,
-    transients: study.Transients = None,
-    scale: study.Scale = None,
-    survival: study.Survival = None,
-    recruitment: study.Recruitment = None,
-    heterogeneity: study.Heterogeneity = None,
-    spread: study.Spread = None,
-    unsurveyed: study.Unsurveyed = None,
-    intervals: study.Intervals = None,
-    death_recording: study.DeathRecording = None,
-    removal: study.Removal = None,
-    surveys: study.Surveys = None,
-    visitors: study.Visitors = None,
-    visit_years: study.VisitYears = None,
-    visit_surveys: study.VisitSurveys = None,
-    stay: study.Stay = None,
-    false_ids: study.FalseIds = None,
-    leave: study.Leave = None,
-    back: study.Back = None,
-    pod_size: study.PodSize = None,
-    life_cycle: study.LifeCycle = None,
-    model: Annotated[
-        str | None, typer.Option(help="A preset's name, or a TOML file.  [default: field]")
-    ] = None,
-    chains: Annotated[int, typer.Option(help="Chains in each fit.")] = 4,
-    draws: Annotated[int | None, typer.Option(help="Draws in each chain.")] = None,
-    tune: Annotated[int | None, typer.Option(help="Tuning steps in each chain.")] = None,
     out: Annotated[
         Path | None,
         typer.Option(help="Folder for the tables and finished fits; give it again to resume."),
-    ] = None,
-    workers: Annotated[
-        int | None, typer.Option(help="Local processes.  [default: one a core]")
-    ] = None,
-    scheduler: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="Use this Dask scheduler's workers.")
     ] = None,
     seed: Seed = None,
     as_json: Json = False,
@@ -95,9 +60,7 @@ def command(
     error. Give --survival or --recruitment (0.055 by default); the other is solved to make the
     decline. Exits with status 3 if fewer than nine fits in ten converge.
     """
-    options = {name: context.params[name] for name in _PASSED_ON} | study.design_options(
-        context.params
-    )
+    options = {"years": 10, "seed": seed} | trial | design_options(design)
     if plans is not None:
         _compare(plans, options, out, as_json)
         return
@@ -114,12 +77,12 @@ def _compare(plans: str, options: dict[str, Any], out: Path | None, as_json: boo
 
     if not re.fullmatch(r"\d{1,3}x\d{1,3}(,\d{1,3}x\d{1,3})*", plans := plans.replace(" ", "")):
         raise InputError(f"--plans is {plans!r}. Give years x surveys a year, as in 3x20,6x10.")
-    if options["survey_detection"] is None or "surveys" in options or options["window"]:
+    if "survey_detection" not in options or options.keys() & {"surveys", "window"}:
         raise InputError(
             "--plans needs --survey-detection, so that more surveys find more animals. It sets "
             "each plan's surveys and window itself, so leave out --surveys and --window."
         )
-    options["decline_years"] = options["decline_years"] or options["years"]
+    options["decline_years"] = options.get("decline_years") or options["years"]
     efforts = {name: tuple(map(int, name.split("x"))) for name in plans.split(",")}
     results = {}
     # The shortest is the likeliest to be refused, so it goes before any time is spent.

@@ -10,7 +10,7 @@ import typer
 from resight._core.errors import InputError
 from resight._core.files import staged_directory
 from resight.cli.calving import write_calving
-from resight.cli.common import Json, Verbose, finish
+from resight.cli.common import Json, Seed, Verbose, finish
 from resight.cli.modelling import (
     CALVING_FILES,
     FIT_FILES,
@@ -54,6 +54,7 @@ def command(
     pbr: Pbr = None,
     takes: Takes = None,
     last_age: LastAge = None,
+    seed: Seed = None,
     verbose: Verbose = False,
     as_json: Json = False,
     fitting: dict[str, Any],
@@ -74,10 +75,10 @@ def command(
     with staged_directory(out, replacing=names, finished=finished) as stage:
         histories = resight.read(data or [EXAMPLE_LOG], **reading)
         if cycle:
-            _require_life_cycle(histories, fitting["model"], last_age)
-        fit = finished["fit.nc"] = fit_data(histories, **fitting)
+            _require_life_cycle(histories, fitting.get("model", "field"), last_age)
+        fit = finished["fit.nc"] = fit_data(histories, seed, fitting)
         if cycle:
-            sampling = {key: fitting[key] for key in _SAMPLING}
+            sampling = {key: fitting[key] for key in _SAMPLING if key in fitting}
             calving = resight.calving(histories, last_age=last_age, seed=fit.seed, **sampling)
             finished["calving.nc"] = calving
 
