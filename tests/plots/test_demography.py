@@ -44,8 +44,9 @@ def test_draws_have_bands_and_carry_their_caveats():
 def test_the_check_shows_the_deaths_and_their_intervals():
     posterior = demography.sample_siler(FILES["female"], seed=1)
     ax = plots.ages_check(posterior)
-    assert ax.lines[0].get_ydata().sum() == 78
-    assert [bar.get_y() for bar in ax.containers[0]] == posterior.check.table()["lower95"].tolist()
+    assert ax.lines[-1].get_ydata().sum() == 78
+    lowest = [block.vertices[:, 1].min() for block in ax.collections[0].get_paths()]
+    assert lowest == posterior.check.table()["lower95"].tolist()
     assert f"{posterior.check.p_value:.3f}" in ax.get_legend().get_title().get_text()
 
 

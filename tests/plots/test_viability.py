@@ -78,7 +78,7 @@ def test_several_scenarios_share_axes_or_get_a_panel_each(plain, doubtful):
     ax = plots.fan_chart([plain, doubtful])
     ax.figure.canvas.draw()
     labels = [text.get_text() for text in ax.get_legend().get_texts()]
-    assert labels == ["Current rates", style.literal(NAME)]
+    assert labels == ["At the study's rates", style.literal(NAME)]
     assert ax.lines[0].get_linestyle() != ax.lines[1].get_linestyle()
     panels = plots.sample_trajectories([plain, doubtful, plain])
     assert [(len(panel.lines), len(panel.texts)) for panel in panels] == [(51, 0), (51, 1), (51, 0)]

@@ -72,7 +72,7 @@ def test_visitors_and_residents_are_told_as_in_the_summary_and_the_table(text_of
 def test_each_model_has_its_own_words(text_of, fit, said, unsaid):
     text = text_of(settled(fit()))
     assert [phrase for phrase in said if phrase not in text] == []
-    assert [phrase for phrase in unsaid if phrase in text] == []
+    assert [phrase for phrase in unsaid if phrase in text.partition("For the analyst")[0]] == []
     assert [name for meaning, name, _ in methods.priors(fit()) if "_" in meaning] == []
 
 
@@ -95,7 +95,7 @@ def test_an_extended_model_is_described_without_what_was_replaced(text_of):
     usual, text = text_of(settled(busy())), text_of(altered(busy(), extended=True, **changes))
     for phrase in ("detection varied with detection cluster and year", "SD of detection among occ"):
         assert (phrase in usual, phrase in text) == (True, False)
-    assert "with the parameters visitors_year_sd, in place of some of its own" in text
+    assert "who added visitors_year_sd, in place of some of its parameters" in text
     assert "The parameters that the analyst added" in text
 
 

@@ -88,8 +88,9 @@ def _estimates(fit: Fit) -> Iterator[Row]:
         yield "", "; ".join(others), _spoilt(fit, "abundance")
     if words.has_visitors(summary):
         visitors = summary["visitors"]
-        said = f"left out: {interval(visitors['per_occasion'])} visitors identified per occasion"
-        stay = f", whose mean stay is {interval(visitors['mean_stay'], '.1f')}"
+        unit = "year" if (fit.histories.intervals == 1).all() else "occasion"
+        said = f"left out: {interval(visitors['per_occasion'])} visitors seen each {unit}"
+        stay = f", who stay {interval(visitors['mean_stay'], '.1f')} {unit}s"
         yield "", said + stay * (visitors["stay"]["upper95"] > 0), _spoilt(fit, "abundance")
     if not summary["trend"]:
         return
@@ -105,8 +106,8 @@ def _estimates(fit: Fit) -> Iterator[Row]:
         decline = f"; chance of a decline {chance(trend['p_decline'])}" * (not since)
         yield "Trend", f"{said}: {change}{decline}", spoilt
     if since:
-        others = (concern for concern in fit.concerns if concern.code != "growing_catalogue")
-        spoilt = verdict_of(others, "trend") == "unreliable"
+        rest = (concern for concern in fit.concerns if concern.code != "growing_catalogue")
+        spoilt = verdict_of(rest, "trend") == "unreliable"
         yield ("", f"in the later years: {words.change_in_words(since)}", spoilt)
     lost = "an absence" if why_not_projected(fit.histories) else "leaving for good"
     survival = interval(summary["survival"], ".3f")

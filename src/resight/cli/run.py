@@ -136,7 +136,10 @@ def _removal_alone(fit: "Fit", rule: dict[str, Any]) -> "PotentialRemoval":
     group = "total" if "total" in fit.groups else "all"
     draws = fit._draws("abundance", group)[:, fit.histories.surveyed][:, -1]
     whose = {"occasion": fit.summary()["abundance"]["occasion"], "group": group}
-    marks = {"converged": fit.diagnose().converged, "simulated": fit.histories.simulated}
+    marks: dict[str, Any] = {
+        "converged": fit.diagnose().converged,
+        "simulated": fit.histories.simulated,
+    }
     return replace(pbr(draws, **rule), includes_unmarked=group == "total", **whose, **marks)
 
 

@@ -291,8 +291,8 @@ def _rates(fit: Fit, summary: dict[str, Any]) -> list[str]:
         elif not fit._settings["extended"]:
             sentences.append(f"{rate.capitalize()} was constant.")
     if fit._settings["extended"]:
-        new = f" with the parameters {listed(added(fit))}," if added(fit) else ""
-        instead = " in place of some of its own," * bool(fit._settings.get("replaced"))
+        new = f" who added {listed(added(fit))}," if added(fit) else ""
+        instead = " in place of some of its parameters," * bool(fit._settings.get("replaced"))
         sentences.append(
             f"The model was extended by the analyst,{new}{instead} in PyMC code that this report "
             "does not hold."

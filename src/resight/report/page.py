@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 import warnings
 from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from itertools import batched
 from typing import Any
@@ -69,7 +69,8 @@ def write_report(
     """
     chosen = list(projections) if isinstance(projections, Iterable) else [projections]
     fits = list(fit) if isinstance(fit, Iterable) and not isinstance(fit, str) else [fit]
-    for each in fits or [None]:
+    given: Sequence[object] = fits or [None]
+    for each in given:
         if not isinstance(each, Fit):
             raise InputError(f"A report needs a fit, not {type(each).__name__}. See resight.load.")
     if not all(isinstance(projection, Projection) for projection in chosen):
@@ -231,7 +232,7 @@ def _comparison(fits: list[Fit]) -> list[dict[str, Any]]:
     """The fits, best first, each with its main estimates."""
     named = {f"Fit {k}": fit for k, fit in enumerate(fits, 1)}
     with warnings.catch_warnings(action="ignore"):  # the table holds them
-        rows = compare(named).to_dict("records")
+        rows: list[Any] = compare(named).to_dict("records")
     return [
         row
         | {"own": (fit := named[row["name"]]) is fits[0], "summary": fit.summary()}

@@ -76,7 +76,7 @@ def _headed(name: str, level: str) -> str:
 def term_in_words(term: str) -> str:
     """``school by year (at random)`` for ``(1|school:year)``."""
     term = re.sub(r"^\(1\|(.*)\)$", r"\1 (at random)", term)
-    term = re.sub(r"since\(([^()]*)\)", r"\1 (from its year on)", term)
+    term = re.sub(r"since\(([^()]*)\)", r"\1 (before or after)", term)
     term = re.sub(r"factor\(([^()]*)\)", r"\1", term)
     term = re.sub(r"(?<![^:])trend(?![^:])", "time (as a trend)", term)
     return term.replace(":", " by ").replace("`", "")
