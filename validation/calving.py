@@ -72,7 +72,7 @@ def direct_counts(census, last_age):
 def real_populations(marks):
     folder = Path(os.environ.get("RESIGHT_DATA", ""))
     if not (folder / "srkw").is_dir():
-        marks.judge("RESIGHT_DATA holds narw-calving and srkw", 0, least=1, style="d")
+        marks.lacking("the real populations, as RESIGHT_DATA lacks srkw")
         return
     fit = fitted(resight.read(folder / "narw-calving" / "yearly_states.csv"))
     print(f"\nRight whales\n{fit}")

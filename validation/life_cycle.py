@@ -37,6 +37,7 @@ MOST_BIAS = {
     "first_birth": 0.03,
     "growth": 0.005,
 }
+OF_CALVING = ("interval", "first_birth")
 KAPLAN_MEIER = {1: 0.801, 3: 0.673, 10: 0.567, 20: 0.456, 30: 0.314, 40: 0.109}  # of Shark Bay
 MOST_DISTANCE = 0.05  # between those and the Siler curve
 STOPPING_AGE = 25
@@ -105,7 +106,7 @@ def with_ages(histories, seed, model="ages", **sampling):
         return resight.fit(histories, model=model, seed=seed, cores=1, progress=False, **sampling)
 
 
-def one_set(task, _, **sampling):
+def one_set(task, _, no_ages=False, **sampling):
     """Score one study. The task has its own seed, so that all kinds share their populations."""
     kind, seed = task
     population, change, options = STRAINS.get(kind) or (KINDS[kind], None, {})
@@ -122,7 +123,7 @@ def one_set(task, _, **sampling):
         "calving warned": any(c.severity != "note" for c in said),
     }
     row["overlooked warned"] = any(c.code == "overlooked_calves" for c in said)
-    if kind in KINDS:
+    if kind in KINDS and not no_ages:
         fit = with_ages(histories, seed, model, **sampling)
         cycle = resight.life_cycle(fit, calving)
         rates = cycle.table().set_index("quantity").to_dict("index")
@@ -151,7 +152,9 @@ def simulated_populations(options, sampling, marks):
     }
     if not tasks:
         return
-    batch = run_tasks(partial(one_set, **sampling), tasks, **runner_options(options, "life-cycle"))
+    work = partial(one_set, no_ages=options.no_ages, **sampling)
+    batch = run_tasks(work, tasks, **runner_options(options, "life-cycle"))
+    judged = OF_CALVING if options.no_ages else MOST_BIAS
     for name, error in batch.errors.items():
         print(f"{name} failed: {error}")
     for kind, count in counts.items():
@@ -164,13 +167,14 @@ def simulated_populations(options, sampling, marks):
             )
             print(f"\n{kind}, {count} simulated sets: {', '.join(scores)}")
         if count and kind in LATE_BIRTHS:
-            for name in ("survival_0", "interval"):
+            for name in (name for name in judged if name in ("survival_0", "interval")):
                 covered = totals.get(f"{name} covered", 0) / count
                 marks.judge(f"{name}, covered", covered, least=LEAST_COVERAGE, style=".0%")
         if count and kind in LIFE_CYCLES:
             converged = totals.get("converged", 0) / count
             marks.judge("both fits converged", converged, least=LEAST_CONVERGED, style=".0%")
-            for name, most in MOST_BIAS.items():
+            for name in judged:
+                most = MOST_BIAS[name]
                 covered, bias = totals.get(f"{name} covered", 0), means.get(f"{name} bias", np.nan)
                 marks.judge(f"{name}, covered", covered / count, least=LEAST_COVERAGE, style=".0%")
                 marks.judge(f"{name}, bias", bias, least=-most, most=most, style="+.1%")
@@ -187,7 +191,7 @@ def counted_survival(census, classes):
 def real_populations(sampling, marks):
     folder = Path(os.environ.get("RESIGHT_DATA", ""))
     if not (folder / "srkw").is_dir():
-        marks.judge("RESIGHT_DATA holds srkw and sharkbay-mcentee", 0, least=1, style="d")
+        marks.lacking("the real populations, as RESIGHT_DATA lacks srkw")
         return
     lifespans = folder / "sharkbay-mcentee" / "lifespan_data.csv"
     with warnings.catch_warnings(action="ignore"):
@@ -214,6 +218,7 @@ def main() -> int:
     parser.add_argument("--only", action="append", choices=[*KINDS, *STRAINS], help="one kind")
     parser.add_argument("--chains", type=int, default=4)
     parser.add_argument("--draws", type=int, help="per chain; by default as many as are needed")
+    parser.add_argument("--no-ages", action="store_true", help="fit calving alone")
     parser.add_argument("--no-real", action="store_true", help="leave out the real data")
     options, marks = parser.parse_args(), Marks()
     sampling = {"chains": options.chains, "draws": options.draws}

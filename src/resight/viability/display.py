@@ -235,4 +235,4 @@ def _notes(summaries: Sequence[Summary], key: str, said: Sequence[str]) -> list[
             names = [s["name"] for s in summaries if concern in concerns_of(s)]
             whose = f" ({'; '.join(names)})" * (len(names) < len(summaries))
             notes.append(f"{'Note' if concern.severity == 'note' else 'Warning'}{whose}: {concern}")
-    return [textwrap.fill(note, _WIDTH) for note in notes if note]
+    return [textwrap.fill(note, _WIDTH, break_on_hyphens=False) for note in notes if note]
