@@ -173,6 +173,7 @@ class CalvingFit(Judged):
             "",
             f"Mean interval: {shown(s['interval'], unit=' years')}"
             + f", up to the age of {s['last_age']}" * bool(s["last_age"]),
+            "  It is between calves that lived to be recorded.",
             f"  Plain average of {s['observed_intervals']:,} observed: {s['plain_average']:.2f}",
             "  Missed births lengthen that average, and deaths and the study's end shorten it.",
         ]
