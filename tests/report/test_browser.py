@@ -101,8 +101,7 @@ def test_a_failed_fit_gives_no_answer_and_labels_stay_text(visit, tmp_path):
     page = visit(tmp_path / "report.html", 375)
     assert page.title().startswith("NOT CONVERGED")
     assert "did not converge" in page.get_by_role("alert").inner_text()
-    verdict, *others = page.locator(".headline").all_inner_texts()
-    assert (verdict, others) == ("Unreliable: it did not converge", ["No reliable answer"] * 4)
+    assert page.locator(".headline").all_inner_texts() == ["Unreliable: it did not converge"]
     assert SEASONS[0] in page.inner_text("h1")
     assert NAMES[0] in page.inner_text("#projection")
     assert page.locator("b, i, script").count() == 0

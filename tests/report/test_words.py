@@ -60,6 +60,14 @@ def test_the_trend_is_only_as_firm_as_its_interval(example_fit, limits, p_declin
     assert opening(example_fit, trend=trend)["trend"].headline == headline
 
 
+@pytest.mark.parametrize(("median", "headline"), [(0.5, "The catalogue grew"), (-0.2, "A wave of")])
+def test_an_influx_is_called_growth_only_if_numbers_rose(example_fit, median, headline):
+    trend = example_fit.summary()["trend"]
+    trend["change"]["median"] = median
+    answer = opening(example_fit, trend=trend, influx={"trend": None})["trend"]
+    assert answer.headline.startswith(headline)
+
+
 def page_of(fit, tmp_path, **options):
     write_report(fit, tmp_path / "report.html", **options)
     page = (tmp_path / "report.html").read_text(encoding="utf-8").partition("<body>")[2]

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 from resight._core.concerns import NOT_CONVERGED, Concern, verdict_of
 from resight._core.formats import banners, bounds, chance, counted, interval, span, when
 from resight.jollyseber.results import words
-from resight.report.answers import GREW, NO_ANSWER, all_concerns, end_of, is_shown, limit_of
+from resight.report.answers import NO_ANSWER, all_concerns, end_of, is_shown, limit_of
 from resight.report.words import group_name, why_not_projected
 from resight.viability import Projection
 from resight.viability.display import asked, criteria
@@ -99,7 +99,7 @@ def _estimates(fit: Fit) -> Iterator[Row]:
     trend = groups[group]["trend"]
     change = words.change_in_words(trend)
     if summary["influx"]:
-        yield "Trend", f"{GREW}: {change}", spoilt
+        yield "Trend", f"{words.influx_in_words(trend)}: {change}", spoilt
     else:
         said = words.trend_in_words(trend, since) + " in the area" * (group == "present")
         said += ", on weak evidence" * summary["weakly_identified"]

@@ -12,6 +12,7 @@ from resight._core.formats import chance, listed, when
 from resight.jollyseber.results.words import (
     change_in_words,
     has_residents,
+    influx_in_words,
     is_weak,
     trend_group,
     trend_in_words,
@@ -30,7 +31,6 @@ type Summary = Mapping[str, Any]
 type Said = tuple[str, str]  # a headline and its detail
 
 NO_ANSWER = "No reliable answer"
-GREW = "The catalogue grew, and perhaps not the population"
 TONES = {"sound": "plain", "caution": "caution", "unreliable": "failed"}
 
 
@@ -189,7 +189,7 @@ def _trend(fit: Fit, summary: Summary) -> Said:
         return "None can be estimated", "One occasion shows abundance, but no change in it."
     change, since = partial(change_in_words, typeset=True), turn(fit)
     if influx := summary["influx"]:
-        headline = GREW
+        headline = influx_in_words(trend)
         detail = f"The change was {change(trend)}, but more animals joined than births can supply."
         if steady := influx["trend"]:
             detail += f" The longest stretch without that is a safer guide: {change(steady)}."

@@ -14,7 +14,7 @@ import numpy as np
 from resight._core.concerns import verdict_of
 from resight._core.formats import banners, bounds, interval, is_year, listed, when
 from resight.inference import convergence
-from resight.jollyseber.checks.diagnosis import bulleted
+from resight.jollyseber.checks.diagnosis import WEAK_RATIO, bulleted
 
 if TYPE_CHECKING:
     from resight.jollyseber.results.fitted import Fit
@@ -162,6 +162,13 @@ def trend_in_words(trend: Mapping[str, Any], since: Mapping[str, Any] | None = N
     return next((text for text, holds in said.items() if holds), "No clear trend")
 
 
+def influx_in_words(trend: Mapping[str, Any]) -> str:
+    """What stands for the trend where more animals joined than births can supply."""
+    if trend["change"]["median"] > 0:
+        return "The catalogue grew, and perhaps not the population"
+    return "A wave of newcomers clouds the trend"
+
+
 def unreliable_for(fit: Fit) -> str:
     """The verdict on a fit with a serious concern, naming what that spoils unless it is all."""
     subjects = ("abundance", "trend", "survival", "recruitment", "projection")
@@ -202,12 +209,13 @@ def moves(fit: Fit) -> dict[str, dict[str, Mapping[str, Any]]]:
 
 
 def has_residents(summary: Mapping[str, Any]) -> bool:
-    """Whether there are surely residents, and few enough for their figures to say more."""
+    """Whether residents are known well enough, and are few enough, for their figures to say more."""
     residents = summary["groups"].get("resident")
     if not residents or not summary["trend"]:
         return False
     latest = residents["abundance"]
-    return latest["lower95"] > 0 and latest["median"] < 0.9 * summary["abundance"]["median"]
+    known = latest["upper95"] < WEAK_RATIO * latest["lower95"]
+    return known and latest["median"] < 0.9 * summary["abundance"]["median"]
 
 
 def has_visitors(summary: Mapping[str, Any]) -> bool:
@@ -232,7 +240,7 @@ def explanations(summary: Mapping[str, Any], yearly: bool) -> dict[str, str]:
                 + ", which is mostly the prior" * ("visitors_stay" in guessed)
                 + "."
             )
-    elif visitors and (most := visitors["per_occasion"]["upper95"]) >= 1:
+    elif visitors and (most := visitors["per_occasion"]["upper95"]) >= 2:
         found["Visitors"] = (
             f"There is no clear sign of any, but they could be up to {most:,.0f} of the animals "
             f"identified in each {occasion}. Abundance, rates and projections leave them out."
@@ -264,9 +272,10 @@ def explanations(summary: Mapping[str, Any], yearly: bool) -> dict[str, str]:
         step = "each year" if yearly else "between occasions"
         step = f"in a typical {occasion}" if "by_occasion" in away else step
         robust, leave = "present" in summary["groups"], interval(away["leave"], ".2f")
+        gamma = " (MARK's gamma'')" * robust
         chances = {
-            "away_leave": f"goes away with chance {leave} {step}" + ", MARK's gamma''" * robust,
-            "away_back": f"stays away with chance {interval(away['gamma_prime'], '.2f')}, gamma'"
+            "away_leave": f"goes away{gamma} with chance {leave} {step}",
+            "away_back": f"stays away (gamma') with chance {interval(away['gamma_prime'], '.2f')}"
             if robust
             else f"comes back with chance {interval(away['back'], '.2f')}",
         }
