@@ -209,7 +209,7 @@ def moves(fit: Fit) -> dict[str, dict[str, Mapping[str, Any]]]:
 
 
 def has_residents(summary: Mapping[str, Any]) -> bool:
-    """Whether residents are known well enough, and are few enough, for their figures to say more."""
+    """Whether residents are well enough known, and few enough, for their figures to say more."""
     residents = summary["groups"].get("resident")
     if not residents or not summary["trend"]:
         return False
