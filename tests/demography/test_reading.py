@@ -134,3 +134,9 @@ def test_ages_from_dates_match_the_authors_own(real_data):
     ages = read_ages(table[["Birth.Date", "Death.Date"]])
     assert [concern.code for concern in ages.concerns] == ["ages_from_dates"]
     assert ages.age == pytest.approx(table["time"].to_numpy(), abs=1 / 365)
+
+
+def test_a_table_of_lives_with_only_a_header_is_called_empty(tmp_path):
+    (path := tmp_path / "lives.csv").write_text("id,birth,death\n")
+    with pytest.raises(InputError, match="has a header but holds no ages"):
+        read_ages(path)

@@ -44,6 +44,12 @@ def test_a_run_recovers_the_life_cycle(folder, study):
     truth = study.life_cycle.set_index("quantity")["value"].rename(
         {"survival_0": "calf_survival", "survival_5": "adult_survival"}
     )
+    # A few hundred calves can fare well by luck, so their survival is set against their own fates.
+    calves = study.animals.set_index("id").loc[list(study.histories.ids)]
+    first_seen = np.array(study.histories.labels)[study.histories.first]
+    calves = calves[(calves["birth"] == first_seen) & (first_seen < study.histories.labels[-1])]
+    truth["calf_survival"] = (calves["last_alive"] > calves["birth"]).mean()
+    assert found["calf_survival"]["median"] == pytest.approx(truth["calf_survival"], abs=0.04)
     for name, value in truth.drop("survival_1").items():
         sd = (found[name]["upper95"] - found[name]["lower95"]) / 4
         assert abs(found[name]["median"] - value) < 3 * sd < 0.3 * value

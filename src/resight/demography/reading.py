@@ -94,6 +94,8 @@ def read_ages(
         encoding=encoding,
         is_header=lambda cells: any(name_key(cell) in titles for cell in cells),
     )
+    if not len(table):
+        raise InputError(f"{table.name} has a header but holds no ages. Check that it is complete.")
     given = [age_column, count_column, died_column, entry_column, sex_column]
     asked = dict(zip(_NAMES, given, strict=True))
     notes = list(from_sentences(table.warnings, "data"))
@@ -159,7 +161,7 @@ def _concern(code: str, text: str, remedy: str = "", severity: Severity = "moder
 
 def _part(table: Table, wanted: list[str], notes: list[Concern]) -> Table:
     """The rows that were asked for, with a warning if they are of several species."""
-    if wanted and len(table):
+    if wanted:
         require_known([table], wanted)
         keep = matching(table, wanted)
         text = f"{table.name}: kept {keep.sum()} of {len(keep)} rows ({', '.join(wanted)})."
@@ -321,7 +323,7 @@ def _with_ages(table: Table, notes: list[Concern]) -> tuple[Table, dict[str, str
     A table without both births and deaths comes back as it is.
     """
     births, deaths = table.find(*meanings.BIRTH), table.find(*meanings.DEATH)
-    if not (births and deaths and len(table)):
+    if not (births and deaths):
         return table, {}
     columns = [births[0], deaths[0], *table.find(*_LAST_SEEN)[:1]]
     born, died, *last_seen = _dates(table.stacked(columns), columns[0]).reshape(len(columns), -1)
