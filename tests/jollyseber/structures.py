@@ -13,7 +13,7 @@ _READ = rs.ModelSpec.read
 _CURVE = _READ("ages").replace(clusters=2, survival={"age": "siler", "least_age": 3})
 _CHANGED = {
     "robust-ages": _READ("robust").replace(
-        clusters=2, survival={"age": [0, 1, 4], "sex_effect": "Normal(0, 0.5)"}
+        clusters=2, survival={"age": [0, 1, 4]}
     ),
     "siler": _CURVE,
     "carcasses": _CURVE,

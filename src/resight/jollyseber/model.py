@@ -92,7 +92,7 @@ def entry(v: Variables, weights: Tensor) -> Tensor:
     if v.design.closed:
         return first
     logit = predictor(v, "entry", centre(v, "entry", weights), v.terms("entry")[:, 0, None])
-    start = v.terms("start")[:, :, None]
+    start = v.terms("start")[0, :, None]
     if "entry_first" not in v:  # the paper's form: a chance for each animal that is still waiting
         log_waits = -pt.softplus(logit + start) * (years + first)
         return -pt.expm1(log_waits) * pt.exp(pt.cumsum(log_waits, axis=0) - log_waits)

@@ -13,7 +13,7 @@ from resight._core.arguments import is_whole
 from resight._core.bundled import MODELS
 from resight._core.errors import InputError
 from resight._core.files import PathLike, write_text
-from resight._core.toml import Settings, read_toml, validate
+from resight._core.toml import Settings, file_format, read_toml, validate
 from resight.jollyseber.priors import PositivePrior, Prior, RealPrior, UnitPrior, otherwise
 
 DEFAULT = "field"
@@ -41,6 +41,11 @@ _UNSTATED = {
     "detection_site_year_sd": "HalfNormal(0.5)",
 }
 _IN_FORMAT_3 = {"terms", "random_sd", "group_year_sd", "site_year_sd", "stay", "learning", "sites"}
+_FIELD_IN_FORMAT_2 = {
+    "clusters": 8,
+    "detection": {"group_year_sd": _OFF},
+    "visitors": {"stay": _OFF},
+}
 _CLASSES = 'give the first age of each class, rising from 0 as in [0, 1, 5], or "siler"'
 
 _Floor = Annotated[
@@ -269,15 +274,13 @@ class ModelSpec(_Table):
                 f"There is no model '{source}'. Name a TOML file or one of: {', '.join(PRESETS)}."
             )
         values = {"name": path.stem, **read_toml(path)}
-        if isinstance(values.get("format"), int) and values["format"] > FORMAT:
-            raise InputError(
-                f"{path} has format {values['format']!r}, and this resight reads format {FORMAT}. "
-                "Upgrade resight."
-            )
+        earlier = file_format(values, FORMAT, path) < FORMAT and "format" in values
         base = values.pop("base", None)
         if base is not None and base not in PRESETS:
             raise InputError(f"{path}: 'base' is {base!r}. Use one of: {', '.join(PRESETS)}.")
         start = cls.read(base).model_dump(exclude_none=True) if base else {}
+        if earlier and start.get("format") == FORMAT:  # it means the preset as that then was
+            start = _merged(start, _FIELD_IN_FORMAT_2)
         return validate(cls, _merged(start, values), str(path))
 
     def replace(self, **changes: Any) -> "ModelSpec":

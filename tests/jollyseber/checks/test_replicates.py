@@ -9,6 +9,7 @@ from scipy.special import expit
 import resight as rs
 from resight.jollyseber.checks import replicates
 from resight.jollyseber.checks.surveys import times_identified
+from resight.jollyseber.design.design import make_design
 from tests.jollyseber.cases import assert_frequencies, assert_mean, random_case
 from tests.jollyseber.reference import Record, every_history
 
@@ -23,6 +24,8 @@ MIXES = [
     (*GAPS, "away", "surveys", "mark"),
     (*GAPS, "away", "visitors", "surveys", "classes", "sex"),
     ("siler", "removals"),
+    ("visitors", "stays", "removals"),
+    (*GAPS, "away", "visitors", "stays", "sites", "site_survival"),
 ]
 every_mix = pytest.mark.parametrize("features", MIXES, ids="+".join)
 
@@ -30,20 +33,22 @@ every_mix = pytest.mark.parametrize("features", MIXES, ids="+".join)
 def possible_records(case):
     """Each history and removal, with its probability among identified animals.
 
-    A newcomer has the birth and sex of any of that occasion's real newcomers.
+    A newcomer has the birth and sex of any of that occasion's real newcomers of its group.
     """
     histories, world = case.histories, replace(case.world, unaged=None)
     taken = np.bincount(histories.last[histories.removed], minlength=histories.occasions)
     removal, ever = taken / np.maximum(histories.seen, 1), world.identified()
     found, real = {}, case.records
-    for seen, removed in itertools.product(every_history(world.surveyed), (False, True)):
+    for seen, removed in itertools.product(every_history(case.design.surveyed), (False, True)):
         *earlier, last = np.flatnonzero(seen)
         chance = np.prod(1 - removal[earlier]) * (removal[last] if removed else 1 - removal[last])
         record = Record(seen, removed=removed)
-        kinds = Counter((r.births, r.sex) for r in real if r.seen.index(1) == seen.index(1))
-        kinds = kinds or Counter([((None,), "")])
-        members = [np.exp(world.lives(replace(record, births=b, sex=s))).sum() for b, s in kinds]
-        member = np.average(members, weights=list(kinds.values()))
+        member = 0.0
+        for group in {r.group for r in real}:
+            alike = [r for r in real if (r.first, r.group) == (record.first, group)]
+            kinds = [replace(record, births=r.births, sex=r.sex, group=group) for r in alike]
+            kinds = kinds or [replace(record, group=group)]
+            member += np.mean([np.exp(world.lives(kind)).sum() for kind in kinds])
         found[record] = chance * (member + np.exp(world.log_visit(record)).sum()) / ever
     assert sum(found.values()) == pytest.approx(1)
     return found
@@ -57,7 +62,7 @@ def runs_by_hand(weights, surveyed):
 
     total = 0.0
     for record, weight in weights.items():
-        span = np.trim_zeros(np.array(record.seen)[surveyed])
+        span = np.trim_zeros(np.array(record.seen, bool)[surveyed])
         if len(span) > 2:
             orders = [adjacent((1, *inner, 1)) for inner in itertools.permutations(span[1:-1])]
             total += weight * (adjacent(span) - np.mean(orders))
@@ -90,11 +95,20 @@ def test_simulated_and_expected_summaries_agree_with_enumeration(features):
     for draws, mean in zip(new[:3], truth, strict=True):
         assert_mean(draws, mean)
     assert_mean(new.runs, 14 * runs_by_hand(possible, case.world.surveyed))
+    moves = np.zeros_like(expected.moves[0])
+    for record, chance in possible.items():
+        for origin, site in itertools.pairwise(filter(None, record.seen)):
+            moves[origin - 1, site - 1] += 14 * chance
+    assert_mean(new.moves, moves)
+    assert expected.moves[0] == pytest.approx(moves)
+    seen = np.array([record.seen for record in possible]) > 0
+    pairs = [(seen[:, lag:] & seen[:, :-lag]).sum(axis=1) for lag in range(1, 5)]
+    assert_mean(new.pairs[:, 1:], 14 * np.dot(pairs, list(possible.values())))
+    assert expected.by_group[0].sum(axis=0) == pytest.approx(14 * (list(possible.values()) @ seen))
     assert expected.once[0].sum() == pytest.approx(truth[0][0])
     assert expected.years_seen[0] == pytest.approx(truth[0])
     assert expected.new[0] == pytest.approx(truth[1])
-    released = truth[2].sum(axis=1, keepdims=True)
-    assert expected.m_array[0] * released == pytest.approx(truth[2])
+    assert expected.m_array[0] == pytest.approx(truth[2], abs=1e-9)
 
 
 @every_mix
@@ -104,7 +118,7 @@ def test_full_replicates_hold_each_history_as_often_as_they_should(features):
     powers = 2 ** np.arange(5)
     expected = np.zeros(32)
     for record, chance in possible_records(case).items():
-        expected[record.seen @ powers] += chance
+        expected[np.array(record.seen, bool) @ powers] += chance
     assert_frequencies(np.bincount((rows @ powers).ravel(), minlength=32), expected, 3000 * 14)
 
 
@@ -112,7 +126,7 @@ def test_full_replicates_hold_each_history_as_often_as_they_should(features):
 def test_the_real_study_is_summarised_and_measured_as_by_hand(features):
     case = random_case(3, features, animals=40)
     real = summaries_by_hand(observed_records(case.histories), 5)
-    for found, counted in zip(replicates.observed_summaries(case.histories)[:3], real, strict=True):
+    for found, counted in zip(replicates.observed_summaries(case.design)[:3], real, strict=True):
         np.testing.assert_array_equal(found[0], counted)
 
     years_seen, new, m_array = summaries_by_hand(possible_records(case), 5)
@@ -120,19 +134,19 @@ def test_the_real_study_is_summarised_and_measured_as_by_hand(features):
     expected = 40 * years_seen, 40 * new, given_releases
     by_hand = [((a**0.5 - b**0.5) ** 2).sum() for a, b in zip(real, expected, strict=True)]
     studies = replicates.replicate_studies(case.rates(2), np.random.default_rng(1))
-    assert studies.freeman_tukey[0, 0, :3] == pytest.approx(by_hand)
+    assert studies["freeman_tukey"][0, 0, :3] == pytest.approx(by_hand)
     runs = runs_by_hand(observed_records(case.histories), case.world.surveyed)
-    assert studies.signs[0, 0] == pytest.approx([real[0][0], runs])
+    assert studies["signs"][0, 0] == pytest.approx([real[0][0], runs])
 
 
-@pytest.mark.parametrize("features", [(), ("visitors", "away", *GAPS)], ids="+".join)
+@pytest.mark.parametrize("features", [(), ("visitors", "stays", "away", *GAPS)], ids="+".join)
 def test_identifications_within_an_occasion_are_measured_as_by_hand(features):
     case = random_case(3, ("surveys", *features), animals=40)
     world, histories = case.world, case.histories
-    unobserved = replace(world, surveyed=world.surveyed & False, survey_occasions=None)
-    weights, logits = unobserved.here(world.unseen()) * world.p, world.logit_detection
+    weights, logits = world.unobserved.here(world.unseen()) * world.p, world.logit_detection
     if features:
-        weights = np.column_stack([weights, world.visitors.sum(axis=1)])
+        visitors = world.visiting.unobserved.here(world.unseen()) * world.visiting.p
+        weights = np.column_stack([weights, visitors.sum(axis=1)])
         logits = np.column_stack([logits, world.visitor_detection])
     expected, real = np.zeros((2, 5))
     for t in np.flatnonzero(world.surveyed):
@@ -149,10 +163,11 @@ def test_identifications_within_an_occasion_are_measured_as_by_hand(features):
 
 def test_stored_counts():
     histories = rs.Histories.from_array([[1, 1, 0, 1], [1, 0, 0, 1], [0, 1, 0, 0], [0, 0, 1, 1]])
-    counts = replicates.counts_of(replicates.observed_summaries(histories))
+    counts = replicates.counts_of(replicates.observed_summaries(make_design(histories, "time")))
     assert {name: values[0].tolist() for name, values in counts.items()} == {
         "years_seen": [1, 2, 1, 0],
         "new": [2, 1, 1, 0],
         "seen": [2, 2, 1, 3],
         "gaps": [2, 1, 1],
+        "pairs": [2, 1, 2],
     }

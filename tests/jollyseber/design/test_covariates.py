@@ -13,7 +13,7 @@ EFFORT = {2003: 7.0, 2001: 1.5, 2002: 3.0, 1999: np.nan}
 def read(tmp_path):
     def from_text(text, part="detection", needed=YEARS, encoding="utf-8"):
         (tmp_path / "effort.csv").write_bytes(text.encode(encoding))
-        return read_covariates(tmp_path / "effort.csv", part, needed)
+        return read_covariates(tmp_path / "effort.csv", part, {"occasion": needed})
 
     return from_text
 
@@ -33,7 +33,7 @@ def assert_effort(found):
     ],
 )
 def test_values_are_matched_by_occasion(source):
-    assert_effort(read_covariates(source, "detection", YEARS))
+    assert_effort(read_covariates(source, "detection", {"occasion": YEARS}))
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
@@ -84,15 +84,17 @@ def test_a_missing_survival_row_recalls_the_labelling(read):
 
 def test_values_without_occasions_are_refused():
     with pytest.raises(rs.InputError, match="by occasion"):
-        read_covariates({"effort": 3}, "detection", YEARS)
+        read_covariates({"effort": 3}, "detection", {"occasion": YEARS})
     # Numbered from 0 by pandas, these would otherwise be matched one occasion out.
     with pytest.raises(rs.InputError, match="by occasion"):
-        read_covariates({"effort": [5, 1, 2, 4]}, "detection", [1, 2, 3])
+        read_covariates({"effort": [5, 1, 2, 4]}, "detection", {"occasion": [1, 2, 3]})
     with pytest.raises(rs.InputError, match="by occasion"):
-        read_covariates([5, 1, 2], "detection", [1, 2, 3])
+        read_covariates([5, 1, 2], "detection", {"occasion": [1, 2, 3]})
 
 
-def test_priors_refer_to_one_sd_or_to_the_step_between_two_values(read):
-    found = read("year,effort,storm\n2001,10,0\n2002,20,5\n2003,30,0")
-    assert found.scales == pytest.approx([np.std([10, 20, 30]), 5])
-    assert found.standardised[:, 1] == pytest.approx([-1 / 3, 2 / 3, -1 / 3])
+def test_row_numbers_are_left_out_and_rounding_errors_are_no_covariate(read):
+    found = read("row,year,effort\n1,2001,1.5\n2,2002,3\n3,2003,7")
+    assert_effort(found)
+    assert found.left_out == ("row",)
+    with pytest.raises(rs.InputError, match="can explain nothing"):
+        read("year,effort\n2001,0.3\n2002,0.30000000000000004\n2003,0.3")

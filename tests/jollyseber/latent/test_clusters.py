@@ -54,9 +54,10 @@ def test_a_threshold_replaces_the_cut():
     case = random_case(1, clusters=4).changed(
         logit_detection=np.tile(logit([0.1, 0.29, 0.31, 0.9]), (5, 1))
     )
-    census = take_census(case.rates(2), 0.3, np.random.default_rng(1))
-    assert census.resident_threshold == 0.3
-    assert census.members[0, 1].tolist() == [False, False, True, True]
+    clustering = residents.find_clusters(case.rates(2), 0.3)
+    census = take_census(case.rates(2), clustering, np.random.default_rng(1))
+    assert clustering.threshold == 0.3
+    assert census.by_group["member"][0, 1].tolist() == [False, False, True, True]
 
 
 @pytest.mark.parametrize(("chances", "threshold"), [((0.1, 0.7), 0.34), ((0.3, 0.99), 0.5)])

@@ -3,63 +3,78 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from resight.jollyseber.likelihood import engine
-from resight.jollyseber.likelihood.inclusion import draw_inclusion
 from scipy import integrate, stats
 from scipy.special import expit, logit
 
-from resight.jollyseber.hmm import AWAY, DIED, HERE
+from resight.jollyseber import hmm
+from resight.jollyseber._fast.inclusion import draw_inclusion
+from resight.jollyseber.design.design import Design
+from resight.jollyseber.hmm import ALIVE, ENTERED
 from resight.jollyseber.latent import states
 from resight.jollyseber.latent.census import take_census
+from resight.jollyseber.latent.residents import Clustering
 from tests.jollyseber.cases import (
     Case,
     assert_frequencies,
     assert_mean,
     each_mix,
     random_case,
+    rebuilt,
 )
 from tests.jollyseber.reference import alive_by_occasion
 
 DRAWS, AT_ONCE = 20_000, 2000
 
 
-def lives_as_numbers(world, record):
-    """The chance of each life given the record, by its digits in base 3, and then its component.
+def census_of(case, draws, threshold):
+    clustering = Clustering(None, None, threshold)
+    return take_census(case.rates(draws), clustering, np.random.default_rng(1))
 
-    An occasion's digit is 1 if the animal is away, and 2 if it is here. A visit is 0.
+
+def lives_as_numbers(world, record):
+    """The chance of each life given the record, by its digits, and then its component.
+
+    An occasion's digit is 1 plus the animal's place, or 0 if it is not alive. A visit is 0.
     """
-    occasions, width = world.entry.shape
-    chances, whole = np.zeros((3**occasions, width)), world.log_probability(record)
-    for entered, left, here, logs in world.every_life(record):
-        chances[(1 + here) @ 3 ** np.arange(entered, left + 1)] += np.exp(logs - whole)
+    occasions, places, width = world.p_at.shape
+    chances, whole = np.zeros(((1 + places) ** occasions, width)), world.log_probability(record)
+    for entered, left, where, logs in world.every_life(record):
+        numbers = (1 + where) @ (1 + places) ** np.arange(entered, left + 1)
+        chances[numbers] += np.exp(logs - whole)
     chances[0, 0] = np.exp(world.log_visit(record) - whole).sum()
     return chances
 
 
 @each_mix()
-@pytest.mark.parametrize("seed", range(2))
-def test_lives_of_identified_animals_follow_their_joint_distribution(features, seed, monkeypatch):
-    case, together = random_case(seed, features), engine.draw_states
+def test_lives_of_identified_animals_follow_their_joint_distribution(features, monkeypatch):
+    case, together = random_case(0, features), hmm.draw_states
     expected = np.array([lives_as_numbers(case.world, record) for record in case.records])
-    found, every = np.zeros_like(expected), np.arange(AT_ONCE)
+    found, rates, rng = np.zeros_like(expected), case.rates(AT_ONCE), np.random.default_rng(0)
 
-    def one_at_a_time(life, catalogue, component, cohort, rng, ahead, counts, alive, survivors):
-        """Only totals come back, so each animal's life is read from what it adds to them."""
-        for i in range(len(catalogue)):
-            own, k = slice(i, i + 1), component[:, i].clip(0)
-            before = counts[HERE : AWAY + 1, every, :, k]
-            chosen = component[:, own].copy(), cohort[:, own].copy()
-            together(life, catalogue[own], *chosen, rng, ahead, counts, alive[own], survivors)
-            added = counts[HERE : AWAY + 1, every, :, k] - before
-            numbers = (2 * added[:, 0] + added[:, 1]) @ 3 ** np.arange(added.shape[2])
-            np.add.at(found[i], (numbers, k), 1)
+    def one_at_a_time(life, futures, record, kind, rng, room, tally):
+        """Only totals come back, so each animal's life is read from totals of its own."""
+        for i in range(record.shape[1]):
+            tally.counts[:], room[1][:] = 0, -1
+            together(life, futures, record[:, [i]].copy(), kind[:, [i]].copy(), rng, room, tally)
+            alive = rates.by_component(tally.counts[ALIVE])
+            _, occasions, _, places = alive.shape
+            digits = alive.sum(axis=2) @ np.arange(1, 1 + places)
+            numbers = digits @ (1 + places) ** np.arange(occasions)
+            np.add.at(found[i], (numbers, alive.sum(axis=(1, 3)).argmax(axis=1)), 1)
 
-    monkeypatch.setattr(engine, "draw_states", one_at_a_time)
-    rates, rng = case.rates(AT_ONCE), np.random.default_rng(seed)
-    readings = states.read_histories(rates)
+    monkeypatch.setattr(hmm, "draw_states", one_at_a_time)
+    mixtures = states.mixtures_of(rates)
     for _ in range(DRAWS // AT_ONCE):
-        states.draw_lives(rates, readings, rng)
+        states.draw_lives(rates, mixtures, rng)
     assert_frequencies(found, expected, DRAWS)
+
+
+def unseen_counts(rates, rng):
+    """What is counted of members never identified, as draws x occasions x components x places."""
+    shape = rates.life.enter.shape
+    tally = hmm.Tally(np.zeros((4, *shape), int), np.zeros((2, *shape)), np.zeros((0, 0), int))
+    states.add_unseen(rates, tally, rng)
+    return rates.by_component(tally.counts)
 
 
 def unseen_per_row(world, psi):
@@ -73,16 +88,29 @@ def test_unseen_animals_follow_their_distribution(features, monkeypatch):
     world, case = case.world, Case(case.world, replace(case.design, augmentation=rows))
     monkeypatch.setattr(states, "draw_inclusion", lambda *_: np.full(AT_ONCE, psi))
     rates, rng = case.rates(AT_ONCE), np.random.default_rng(1)
-    counts = np.hstack([states.draw_unseen(rates, rng)[1] for _ in range(DRAWS // AT_ONCE)])
-    alive = counts[HERE] + counts[AWAY]
-    entering = np.diff(alive, axis=1, prepend=0) + counts[DIED]
+    counts = np.hstack([unseen_counts(rates, rng) for _ in range(DRAWS // AT_ONCE)])
+    alive, entering = counts[[ALIVE, ENTERED]].sum(axis=-1)
     per_row = unseen_per_row(world, psi) * np.exp(world.lives(world.unseen()))
     assert_frequencies(entering.sum(axis=0), per_row.sum(axis=2).T, DRAWS * rows)
     assert_frequencies(alive.sum(axis=0), alive_by_occasion(per_row), DRAWS * rows)
-    here = unseen_per_row(world, psi) * world.here(world.unseen())
-    assert_frequencies(counts[HERE].sum(axis=0), here, DRAWS * rows)
+    at = unseen_per_row(world, psi) * world.at(world.unseen())
+    assert_frequencies(counts[ALIVE].sum(axis=0).swapaxes(1, 2), at, DRAWS * rows)
     number = np.bincount(entering.sum(axis=(1, 2)), minlength=rows + 1)
     assert_frequencies(number, stats.binom.pmf(range(rows + 1), rows, per_row.sum()), DRAWS)
+
+
+def test_each_value_of_a_covariate_has_horvitz_and_thompsons_number_of_unseen_members():
+    case = random_case(1, ("groups", "away", "visitors", "stays"), animals=30)
+    entry = case.world.entry.reshape(5, 3, 2)
+    world = replace(case.world, entry=(entry / entry.sum(axis=(0, 2))[:, None]).reshape(5, 6))
+    histories = rebuilt(case.histories, traits={"size": np.array(case.histories.groups, float)})
+    design = Design(histories, case.design.spec.replace(detection={"terms": "size"}), 0)
+    counts = unseen_counts(Case(world, design).rates(DRAWS), np.random.default_rng(1))
+    unseen = counts[ENTERED].reshape(DRAWS, 5, 3, -1).sum(axis=(1, 3))
+    for size in range(3):
+        chance = world.identified(size) / (1 + world.visitors[size])
+        expected = stats.nbinom.pmf(range(400), 10, chance)
+        assert_frequencies(np.bincount(unseen[:, size], minlength=400), expected, DRAWS)
 
 
 def inclusion_density(identified, animals, rows, shape):
@@ -131,10 +159,11 @@ def expected_unseen(case):
 def members_of(case, threshold):
     """Each group's components."""
     world, design = case.world, case.design
-    level = logit(world.p[world.surveyed]).reshape(-1, design.spec.clusters).mean(axis=0)
-    unobserved = replace(world, surveyed=world.surveyed & False, survey_occasions=None)
-    alive = alive_by_occasion(np.exp(unobserved.lives(world.unseen())))
-    share_here = np.mean(unobserved.here(world.unseen()) / alive)
+    living = world.unobserved.at(world.unseen())
+    searched = (living * (world.p_at > 0))[world.surveyed]
+    p = (searched * world.p_at[world.surveyed]).sum(axis=1) / searched.sum(axis=1)
+    level = logit(p).reshape(-1, design.spec.clusters).mean(axis=0)
+    share_here = np.mean(1 - living[:, 0] / living.sum(axis=1))
     resident = np.tile(expit(level) * share_here >= threshold, world.groups)
     members = dict.fromkeys(["all", "present"] if design.spec.surveys else ["all"], resident | True)
     members |= {"resident": resident, "transient": ~resident}
@@ -147,14 +176,15 @@ def members_of(case, threshold):
 def test_census_counts_what_enumeration_expects(features):
     case = random_case(4, features)
     world, histories, records = case.world, case.histories, case.records
-    census = take_census(case.rates(6000), 0.4, np.random.default_rng(1))
+    census = census_of(case, 6000, 0.4)
 
     number, members = expected_unseen(case), members_of(case, 0.4)
     unseen = number * np.exp(world.lives(world.unseen()))
     each = np.array([world.conditional(record) for record in records])
     lives, dying = each.sum(axis=0) + unseen, each[~histories.removed].sum(axis=0) + unseen
-    # Animal x occasion x component:
-    here = np.array([world.here(r) / np.exp(world.log_probability(r)) for r in records])
+    # Animal x occasion x place x component:
+    at = np.array([world.at(r) / np.exp(world.log_probability(r)) for r in records])
+    here = at[:, :, 1:].sum(axis=2)
     alive, seen = (
         np.array([alive_by_occasion(one) for one in each]),
         histories.detections[..., None],
@@ -165,7 +195,9 @@ def test_census_counts_what_enumeration_expects(features):
         counted = (here * seen).sum(axis=0) / np.where(world.p > 0, world.p, 1)
         present = np.where(world.surveyed[:, None], counted, present)
 
-    assert census.groups == tuple(members)
+    assert census.groups == (*members, *case.design.sites)
+    at_sites = (at.sum(axis=0) + number * world.at(world.unseen()))[:, 1:].sum(axis=2).T
+    assert_mean(census.by_group["abundance"][:, len(members) :], at_sites[: len(case.design.sites)])
     for g, (group, own) in enumerate(members.items()):
         found = {name: values[:, g] for name, values in census.by_group.items()}
         assert_mean(found["abundance"], (present + away * (group != "present"))[:, own].sum(axis=1))
@@ -176,25 +208,27 @@ def test_census_counts_what_enumeration_expects(features):
 
     visits = 1 - each.sum(axis=(1, 2, 3))
     assert_mean(census.by_draw["visitors"], visits @ histories.detections)
-    assert census.animals.get("p_visitor", 0 * visits) == pytest.approx(visits, abs=1e-9)
-    assert_frequencies(6000 * census.animals["p_alive"], alive.sum(axis=2).clip(0, 1), 6000)
+    assert census.chances.get("p_visitor", 0 * visits) == pytest.approx(visits, abs=1e-9)
+    assert_frequencies(6000 * census.chances["p_alive"], alive.sum(axis=2).clip(0, 1), 6000)
     resident = each[:, members["resident"]].sum(axis=(1, 2, 3))
-    assert census.animals["p_resident"] == pytest.approx(resident, abs=1e-11)
-    conditional = [world.log_probability(r) - np.log(world.identified(r.group)) for r in records]
-    assert census.log_likelihood[0] == pytest.approx(conditional, abs=1e-5)
+    assert census.chances["p_resident"] == pytest.approx(resident, abs=1e-11)
+    if world.learning is None:
+        given = [world.log_probability(r) - np.log(world.identified(r.group)) for r in records]
+        assert census.by_draw["log_likelihood"][0] == pytest.approx(given, abs=1e-5)
 
-    p = world.p
-    distance = (here * np.abs(seen - p)).sum()
-    assert_mean(census.by_group["distance_observed"][:, 0], distance)
-    assert_mean(census.by_group["distance_replicated"][:, 0], (here * 2 * p * (1 - p)).sum())
-    assert_mean(census.by_draw["predictive_error"], distance)  # E (h_new - h)^2 = |h - p|
+    if not any(world.injury):  # with which animals of one component differ in detection
+        p = world.p_at
+        distance = (at * np.abs(seen[..., None] - p)).sum()
+        assert_mean(census.by_group["distance_observed"][:, 0], distance)
+        assert_mean(census.by_group["distance_replicated"][:, 0], (at * 2 * p * (1 - p)).sum())
+        assert_mean(census.by_draw["predictive_error"], distance)  # E (h_new - h)^2 = |h - p|
 
 
 def test_group_rates_weigh_clusters_by_the_numbers_alive():
     case = random_case(5, ("intervals", "unsurveyed"), animals=60)
     world = case.world
     level = world.logit_detection[world.surveyed].mean(axis=0)
-    census = take_census(case.rates(50), expit(level.mean()), np.random.default_rng(1))
+    census = census_of(case, 50, expit(level.mean()))
     found, order = census.by_group, np.argsort(-level)
     alive = found["abundance"][:, 1:].transpose(0, 2, 1)  # with two clusters, one in each group
     shares = alive / alive.sum(axis=2, keepdims=True)
@@ -209,7 +243,7 @@ def test_group_rates_weigh_clusters_by_the_numbers_alive():
 
 def test_members_that_are_away_lower_detection_but_not_that_of_those_present():
     case = random_case(5, ("away", "surveys"), clusters=1)
-    world, found = case.world, take_census(case.rates(5), None, np.random.default_rng(1)).by_group
+    world, found = case.world, census_of(case, 5, None).by_group
     share = world.back / (world.leave + world.back)
     np.testing.assert_allclose(found["detection"][0], [share * world.p[:, 0], world.p[:, 0]])
 
@@ -218,7 +252,7 @@ def test_members_that_are_away_lower_detection_but_not_that_of_those_present():
 def test_survival_with_ages_is_the_mean_over_the_animals_alive(features):
     case = random_case(6, (*features, "intervals"), clusters=1)
     world, years = case.world, case.world.intervals
-    found = take_census(case.rates(6000), None, np.random.default_rng(1)).by_group
+    found = census_of(case, 6000, None).by_group
     expected = np.zeros(4)
     weights = Counter(case.records)
     for record, weight in [*weights.items(), (world.unseen(), None)]:

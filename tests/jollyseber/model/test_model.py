@@ -12,7 +12,7 @@ from scipy.special import expit, logit, softmax
 import resight as rs
 from resight.inference._compile.graph import outputs_of
 from resight.jollyseber.density import density_of
-from resight.jollyseber.design.inputs import _waves, data_of
+from resight.jollyseber.design.terms import walk_basis
 from resight.jollyseber.spec import PRESETS
 from tests.jollyseber.cases import quiet_fit
 from tests.jollyseber.reference import Classes, Siler, World, records_of, unaged_shares
@@ -39,9 +39,9 @@ def at_a_point(name):
 
 
 @pytest.mark.parametrize("times", [[0, 1], [0, 1, 2, 3, 4], [1, 1.5, 4, 5, 9, 9.25]])
-def test_waves_give_the_covariance_of_centred_year_effects_plus_a_walk(times):
+def test_the_basis_gives_the_covariance_of_centred_year_effects_plus_a_walk(times):
     times = np.array(times, float)
-    basis, walk = _waves(times)
+    basis, walk = walk_basis(times)
     centre = np.eye(len(times)) - 1 / len(times)
     uncentred = 0.7**2 * np.eye(len(times)) + 0.3**2 * np.minimum.outer(times, times)
     found = basis * (0.7**2 + 0.3**2 * walk) @ basis.T
@@ -55,7 +55,8 @@ def stick_weights(named, alpha):
 
 
 def year_effects(design, part, named, sd):
-    return data_of(design)[f"{part}_waves"] @ (sd * named[f"{part}_year_raw"])
+    matrix, row = design.terms[part][0].cells["stratum"]
+    return matrix[row[:, 0]] @ (sd * named[f"{part}_year_raw"])
 
 
 def test_clustered_rates_follow_their_formulas():
@@ -91,7 +92,7 @@ def test_clustered_rates_follow_their_formulas():
     survival = by_year[:, None] + effects("survival_cluster") + effects("survival_cluster_year")
     np.testing.assert_allclose(found["logit_survival"], both_sexes(survival, "survival"), atol=1e-5)
 
-    walk = found["entry_walk_sd"] ** 2 * data_of(design)["entry_walk"]
+    walk = found["entry_walk_sd"] ** 2 * design.data["entry_year_walk"]
     by_year = year_effects(design, "entry", named, np.sqrt(found["entry_year_sd"] ** 2 + walk))
     logs = (by_year[:, None] + effects("entry_cluster_year"))[1:]
     later = np.tile(softmax(logs + np.log(histories.intervals)[:, None], axis=0), 2)
@@ -126,10 +127,9 @@ def test_the_papers_rates_follow_their_formulas():
 
 def spreads(design, found):
     """The SDs of the effects that are sampled on a scale that follows the data."""
-    data, pairs = data_of(design), {"detection_year": "detection", "surveys": "surveys"}
     return {
-        f"{name}_raw": np.sqrt(1 + data[f"{part}_information"] * found[f"{name}_sd"] ** 2)
-        for name, part in pairs.items()
+        f"{name}_raw": np.sqrt(1 + design.data[f"{name}_information"] * found[f"{name}_sd"] ** 2)
+        for name in ("detection_year", "detection_group_year", "surveys")
         if f"{name}_sd" in found
     }
 
@@ -168,9 +168,12 @@ def test_detection_and_visitors_follow_their_formulas(name):
     np.testing.assert_allclose(found["logit_detection"][surveyed], expected, atol=1e-8)
     ratio = found["visitors_ratio"] * np.exp(found["visitors_year_sd"] * named["visitors_year_raw"])
     np.testing.assert_allclose(found["visitor_ratio"], ratio)
+    expected = on_one_survey(found["visitors_detection"]) + years
+    np.testing.assert_allclose(found["visitor_detection"][surveyed], expected, atol=1e-8)
+    clusters = found["survival_cluster_sd"] * named["survival_cluster_raw"]
+    survival = expit(found["survival_logit_mean"] + clusters @ stick_weights(named, 0.5))
+    assert found["visitor_stay"] == pytest.approx(0.7 * survival * found["visitors_stay"])
     if name == "robust":
-        expected = on_one_survey(found["visitors_detection"]) + years
-        np.testing.assert_allclose(found["visitor_detection"][surveyed], expected, atol=1e-8)
         expected = found["surveys_sd"] * units["surveys_raw"]
         np.testing.assert_allclose(found["survey_effects"], expected)
 
@@ -226,6 +229,7 @@ def stated_priors(name):
     if name in ("clustered", "time", "constant", "rich"):
         return halves(scales) | COMMON
     scales |= {"entry_first_cluster": 1, "visitors_year": 0.5, "surveys": 1}
+    scales |= {"detection_group_year": 0.5}
     robust = bool(design_for(name).spec.surveys)
     away = {"away_leave": stats.beta(1, 5), "away_back": stats.beta(4, 6)}
     if name == "robust-constant":
@@ -239,8 +243,8 @@ def stated_priors(name):
         | {
             "visitors_ratio": stats.gamma(0.1, scale=2) if robust else stats.gamma(0.5),
             "visitors_detection": stats.beta(1, 2),
+            "visitors_stay": stats.beta(1, 2),
             "survival_age_effect": stats.norm(0, 1.5),
-            "survival_sex_effect": stats.norm(0, 0.5),
             "siler_raw": stats.norm(0, [1, 1, 1.5, 1, 1]),
         }
     )
@@ -268,7 +272,7 @@ def world_of(design, found, records):
         visitor_detection=found.get("visitor_detection"),
         unaged=unaged_shares(records),
         ages=ages,
-        sex_effect=found.get("survival_sex_effect", 0),
+        stay=found.get("visitor_stay", 0),
         years=np.floor(1 + np.append(0, histories.intervals.cumsum())).astype(int),
     )
 
@@ -320,5 +324,6 @@ def test_other_structures_take_groups_and_covariates(model):
     fit = quiet_fit(histories, **options | {"model": model}, seed=1, chains=2, tune=20, draws=10)
     entry = fit.idata["components"]["entry"].values.reshape(20, 12, 2 * model.clusters)
     entering = entry.sum(axis=(1, 2), dtype=float)
-    assert (entering <= 1 + 1e-6).all() if model.tie_ends else entering == pytest.approx(1)
+    assert entering.max() <= 1 + 2**-12  # a fit keeps 12 bits of each share
+    assert model.tie_ends or entering.min() >= 1 - 2**-12
     assert "Effect of storm on logit survival" in str(fit)

@@ -91,6 +91,23 @@ def test_the_frozen_file_of_format_2():
     }
 
 
+def test_the_frozen_file_of_format_3():
+    spec = rs.ModelSpec.read(FROZEN_2.with_name("model-format-3.toml"))
+    assert (spec.format, spec.detection.terms) == (3, "size + (1|school:year)")
+    assert (spec.survival.terms, spec.away.terms) == ("sex + since(injured)", "trend")
+    new = "detection_random", "detection_site", "visitors_stay", "learning", "sites", "away_effect"
+    assert {name: prior for name, prior in priors_of(spec).items() if name.startswith(new)} == {
+        "detection_random_sd": Prior("HalfNormal", (0.7,)),
+        "detection_site_year_sd": Prior("Fixed", (0.2,)),
+        "visitors_stay": Prior("Beta", (2, 2)),
+        "learning": Prior("Beta", (1, 3)),
+        "away_effect": Prior("Normal", (0, 0.1)),
+        "sites_move": Prior("Normal", (-2, 1)),
+        "sites_share": Prior("Normal", (0, 1)),
+        "sites_start_sd": Prior("HalfNormal", (0.5,)),
+    }
+
+
 def test_a_file_with_a_base_states_only_the_change(read):
     spec = read('base = "time"\n[survival]\nyear_sd = 0.1\ncluster_sd = "none"')
     assert spec == rs.ModelSpec.read("time").replace(name="mine", survival={"year_sd": 0.1})
@@ -129,7 +146,7 @@ def test_replace_leaves_the_original_and_marks_the_name():
         ("[survival]\nmean = 0.9\nlogit_mean = 2", "'survival': give exactly one of"),
         ('[survival]\nlogit_mean = "none"', "'survival': give exactly one of"),
         ("[entry]\nmean = 0.1", "'entry': give either first"),
-        ("format = 3", "format 3.*Upgrade"),
+        ("format = 4", "format 4.*Upgrade"),
         ('format = "1"', "'format' is '1': input should be 1"),
         ("clusters = = 2", "not valid TOML.*line 2"),
     ],
@@ -202,8 +219,9 @@ def test_terms_that_do_not_go_together_are_refused(read, text, message):
         (
             "field",
             'visitors = "none"',
-            {"visitors_ratio", "visitors_year_sd", "visitors_detection"},
+            {"visitors_ratio", "visitors_year_sd", "visitors_detection", "visitors_stay"},
         ),
+        ("field", "visitors.stay = 0", {"visitors_stay"}),
         ("field", 'visitors.year_sd = "none"', {"visitors_year_sd"}),
         ("field", 'away = "none"', {"away_leave", "away_back"}),
         ("robust", 'away.back = "random"', {"away_back"}),
