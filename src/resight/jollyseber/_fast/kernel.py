@@ -154,6 +154,7 @@ class HistoriesKernel(Kernel):
         work = Work(
             occasions,
             strata,
+            (1,) * (sites == 1),
             places,
             int(rates_of_survival > 1),
             self.clusters if self.visitors else -1,

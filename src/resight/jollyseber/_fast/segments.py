@@ -54,6 +54,7 @@ class Work(NamedTuple):
 
     occasions: int
     strata: int
+    one_site: tuple[int, ...]  # empty if there are more. A tuple's length is known when compiling
     places: int
     by_site: int  # 1 if survival differs between places, and otherwise 0
     visitor: int  # the visitors' kind, or -1
@@ -86,20 +87,31 @@ class Work(NamedTuple):
 
 
 @inlined
+def _places(work: Work) -> int:
+    """With one site this is a constant, so that the loops over places are unrolled."""
+    return 2 if len(work.one_site) else work.places
+
+
+@inlined
+def _by_site(work: Work) -> int:
+    return 0 if len(work.one_site) else work.by_site
+
+
+@inlined
 def _met(work: Work, detection_class: int, t: int) -> int:
     """The row of the first place. Nothing is missed in the rows before all others."""
-    return (1 + detection_class * work.occasions + t) * work.places
+    return (1 + detection_class * work.occasions + t) * _places(work)
 
 
 @inlined
 def _lived(work: Work, cohort: int, t: int) -> int:
     """The row of the first place. Everything survives in the rows before all others."""
-    return (1 + cohort * work.occasions + t) * (work.places if work.by_site else 1)
+    return (1 + cohort * work.occasions + t) * (_places(work) if _by_site(work) else 1)
 
 
 @inlined
 def _surveyed(work: Work, t: int, place: int) -> float:
-    cell = t * (work.places - 1) + place
+    cell = t * (_places(work) - 1) + place
     return 1.0 * (work.surveys[cell] > work.surveys[cell - 1])
 
 
@@ -114,7 +126,7 @@ def _logistic(x: Any) -> tuple[Any, Any, Any]:
 
 @inner
 def forward_moves(rates: Rates, work: Work) -> None:
-    places = work.places
+    places = _places(work)
     for k in range(0, work.table.shape[1], WIDTH):
         for t in range(work.occasions - 1):
             first, leave = t * places * places, load(work.kinds, MEMBERS, k) * rates.leave[t]
@@ -129,7 +141,7 @@ def forward_moves(rates: Rates, work: Work) -> None:
 
 @inner
 def backward_moves(rates: Rates, work: Work, d: Rates) -> None:
-    places = work.places
+    places = _places(work)
     for k in range(0, work.table.shape[1], WIDTH):
         for t in range(work.occasions - 1):
             first, d_leave = t * places * places, spread(0.0)
@@ -149,7 +161,7 @@ def backward_moves(rates: Rates, work: Work, d: Rates) -> None:
 
 @inner
 def forward_detection(rates: Rates, rows: Rows, work: Work) -> None:
-    sites, surveys = work.places - 1, len(rates.surveys)
+    sites, surveys = _places(work) - 1, len(rates.surveys)
     for k in range(0, work.table.shape[1], WIDTH):
         for g in range(len(rows.classes)):
             shrunk = spread(0.0)
@@ -178,7 +190,7 @@ def forward_detection(rates: Rates, rows: Rows, work: Work) -> None:
                     store(work.unseen, row, k, q)
                 # Gaps are divided by this on each occasion so that they cannot underflow. It
                 # cancels, so it has no gradient.
-                scale += load(work.move, work.places, k)
+                scale += load(work.move, _places(work), k)
                 shrunk += log(scale)
                 store(work.shrink, g * work.occasions + t, k, 1.0 / scale)
                 store(work.shrunk, g * work.occasions + t, k, shrunk)
@@ -192,7 +204,7 @@ def forward_detection(rates: Rates, rows: Rows, work: Work) -> None:
 
 @inner
 def backward_detection(rates: Rates, rows: Rows, work: Work, d: Rates) -> None:
-    sites, surveys = work.places - 1, len(rates.surveys)
+    sites, surveys = _places(work) - 1, len(rates.surveys)
     for k in range(0, work.table.shape[1], WIDTH):
         for i in range(len(rates.learning)):
             whole = lane_sum(load(work.d_table, rows.learnt + i, k))
@@ -250,7 +262,7 @@ def forward_survival(rates: Rates, rows: Rows, work: Work) -> None:
                         for lane in range(k, k + WIDTH):
                             work.die[own, lane] = max(-math.expm1(work.survive[own, lane]), TINY)
                         store(work.survive, own, k, exp(logs))
-                    if not work.by_site:
+                    if not _by_site(work):
                         reached += logs
                 store(work.table, rows.reach + cohort * work.occasions + t + 1, k, reached)
                 store(work.table, rows.since + cohort * work.occasions + t + 1, k, 0.0 - reached)
@@ -263,7 +275,7 @@ def backward_survival(rows: Rows, work: Work, d: Rates) -> None:
         for cohort in range(len(rows.cohorts)):
             d_reach = spread(0.0)
             for t in range(work.occasions - 2, rows.cohorts[cohort, 2] - 1, -1):
-                if not work.by_site:
+                if not _by_site(work):
                     d_reach += load(work.d_table, rows.reach + cohort * work.occasions + t + 1, k)
                     d_reach -= load(work.d_table, rows.since + cohort * work.occasions + t + 1, k)
                 for place in range(d.survival_offsets.shape[2]):
@@ -279,9 +291,9 @@ def backward_survival(rows: Rows, work: Work, d: Rates) -> None:
 @inlined
 def _carry(work: Work, step: int, t: int, k: int, met: int, lived: int, scale: Any, to: int) -> Any:
     """The chance at place ``to`` after a step's animals are missed at t, survive and move."""
-    places, total = work.places, spread(0.0)
+    places, total = _places(work), spread(0.0)
     for a in range(places):
-        through = load(work.missed, met + a, k) * load(work.survive, lived + a * work.by_site, k)
+        through = load(work.missed, met + a, k) * load(work.survive, lived + a * _by_site(work), k)
         through *= scale * load(work.move, (t * places + a) * places + to, k)
         total += load(work.chance, step * places + a, k) * through
     return total
@@ -290,9 +302,9 @@ def _carry(work: Work, step: int, t: int, k: int, met: int, lived: int, scale: A
 @inlined
 def _carry_back(work: Work, step: int, t: int, k: int, met: int, lived: int, scale: Any) -> None:
     """Set a step's gradient from that of the next."""
-    places = work.places
+    places = _places(work)
     for a in range(places):
-        own, row = lived + a * work.by_site, (t * places + a) * places
+        own, row = lived + a * _by_site(work), (t * places + a) * places
         through = load(work.missed, met + a, k) * load(work.survive, own, k) * scale
         flow, worth = load(work.chance, step * places + a, k) * through, spread(0.0)
         for b in range(places):
@@ -309,22 +321,22 @@ def _write(rows: Rows, work: Work, step: int, place: int, k: int, chance: Any, s
     """Keep a chance and, at a site, put its log in the table."""
     if place:
         chance = larger(chance, TINY)
-        store(work.table, rows.steps + step * (work.places - 1) + place - 1, k, log(chance) + shift)
-    store(work.chance, step * work.places + place, k, chance)
+        store(work.table, rows.steps + step * (_places(work) - 1) + place - 1, k, log(chance) + shift)
+    store(work.chance, step * _places(work) + place, k, chance)
 
 
 @inlined
 def _write_back(rows: Rows, work: Work, step: int, k: int) -> None:
-    for place in range(1, work.places):
-        row = step * work.places + place
-        in_log = load(work.d_table, rows.steps + step * (work.places - 1) + place - 1, k)
+    for place in range(1, _places(work)):
+        row = step * _places(work) + place
+        in_log = load(work.d_table, rows.steps + step * (_places(work) - 1) + place - 1, k)
         add(work.d_chance, row, k, in_log / load(work.chance, row, k))
 
 
 @inlined
 def _clear(work: Work, step: int, k: int) -> None:
-    for place in range(work.places):
-        store(work.d_chance, step * work.places + place, k, spread(0.0))
+    for place in range(_places(work)):
+        store(work.d_chance, step * _places(work) + place, k, spread(0.0))
 
 
 @inlined
@@ -337,7 +349,7 @@ def _share(rates: Rates, t: int, place: int) -> float:
 def _visiting(work: Work, stratum: int, t: int, place: int) -> tuple[float, float]:
     """The members expected to be identified, and the arriving visitors for each at ratio 1."""
     met, members = _met(work, stratum, t) + place, spread(0.0)
-    row = ((work.strata + stratum) * work.occasions + t) * work.places + place
+    row = ((work.strata + stratum) * work.occasions + t) * _places(work) + place
     for k in range(0, work.table.shape[1], WIDTH):
         members += load(work.chance, row, k) * load(work.seen, met, k)
     new = work.die[_lived(work, stratum, t - 1), work.visitor] if t else 1.0
@@ -352,12 +364,12 @@ def _follow(rows: Rows, work: Work, stratum: int, heads: bool) -> None:
         found = spread(0.0)
         for t in range(work.occasions):
             met, lived = _met(work, stratum, t - 1) * heads, _lived(work, stratum, t - 1)
-            for a in range(work.places):
-                chance = load(work.arriving, (stratum * work.occasions + t) * work.places + a, k)
+            for a in range(_places(work)):
+                chance = load(work.arriving, (stratum * work.occasions + t) * _places(work) + a, k)
                 if t:
                     chance += _carry(work, first + t - 1, t - 1, k, met, lived, 1.0, a)
                 if not heads:
-                    store(work.chance, (first + t) * work.places + a, k, chance)
+                    store(work.chance, (first + t) * _places(work) + a, k, chance)
                     continue
                 _write(rows, work, first + t, a, k, chance, 0.0)
                 if a and _surveyed(work, t, a):
@@ -373,16 +385,16 @@ def forward_heads(rates: Rates, rows: Rows, work: Work) -> None:
         for k in range(0, work.table.shape[1], WIDTH):
             for t in range(work.occasions):
                 entry = load(rates.entry, t * work.strata + stratum, k)
-                for a in range(work.places):
+                for a in range(_places(work)):
                     store(
-                        work.arriving, (first + t) * work.places + a, k, entry * _share(rates, t, a)
+                        work.arriving, (first + t) * _places(work) + a, k, entry * _share(rates, t, a)
                     )
         if work.visitor >= 0:
             _follow(rows, work, stratum, work.visitor < 0)
             for t in range(work.occasions):
-                for a in range(1, work.places):
+                for a in range(1, _places(work)):
                     members, each = _visiting(work, stratum, t, a)
-                    row = (first + t) * work.places + a
+                    row = (first + t) * _places(work) + a
                     work.arriving[row, work.visitor] = rates.visitor_ratio[t] * members * each
         _follow(rows, work, stratum, stratum >= 0)
 
@@ -401,8 +413,8 @@ def backward_heads(rates: Rates, rows: Rows, work: Work, d: Rates) -> None:
                         _clear(work, first + t, k)
                     if not expected:
                         _write_back(rows, work, first + t, k)
-                for a in range(work.places):
-                    row = (first + t) * work.places + a
+                for a in range(_places(work)):
+                    row = (first + t) * _places(work) + a
                     worth = _visiting_back(rates, work, d, stratum, t, a) if a and expected else 0.0
                     for k in range(0, work.table.shape[1], WIDTH):
                         if a:  # what each identification is worth
@@ -421,7 +433,7 @@ def backward_heads(rates: Rates, rows: Rows, work: Work, d: Rates) -> None:
 def _visiting_back(rates: Rates, work: Work, d: Rates, stratum: int, t: int, place: int) -> float:
     """Return the gradient in the members expected to be identified."""
     (members, each), visitor = _visiting(work, stratum, t, place), work.visitor
-    row, met = (stratum * work.occasions + t) * work.places + place, _met(work, stratum, t) + place
+    row, met = (stratum * work.occasions + t) * _places(work) + place, _met(work, stratum, t) + place
     worth = work.d_chance[row, visitor]
     in_log = worth * work.arriving[row, visitor]
     d.visitor_ratio[t] += worth * members * each
@@ -448,7 +460,7 @@ def _enter_back(
 @inlined
 def _gap_step(work: Work, g: int, left: int, t: int, k: int) -> tuple[int, int, Any]:
     """What carries a gap on from occasion t. With survival by site, a class is a cohort."""
-    lived = _lived(work, g, t) * work.by_site
+    lived = _lived(work, g, t) * _by_site(work)
     if t == left:
         return 0, lived, spread(1.0)
     return _met(work, g, t), lived, load(work.shrink, g * work.occasions + t, k)
@@ -460,12 +472,12 @@ def forward_gaps(rows: Rows, work: Work) -> None:
     for i in range(len(rows.gaps)):
         first, g, left = rows.gaps[i, 0], rows.gaps[i, 1], rows.gaps[i, 2]
         for k in range(0, work.table.shape[1], WIDTH):
-            store(work.chance, first * work.places + 1 + rows.gaps[i, 3], k, spread(1.0))
+            store(work.chance, first * _places(work) + 1 + rows.gaps[i, 3], k, spread(1.0))
             start = load(work.shrunk, g * work.occasions + left, k)
             for t in range(left, left + rows.gaps[i, 4]):
                 (met, lived, scale), step = _gap_step(work, g, left, t, k), first + t - left
                 shift = load(work.shrunk, g * work.occasions + t, k) - start
-                for a in range(work.places):
+                for a in range(_places(work)):
                     chance = _carry(work, step, t, k, met, lived, scale, a)
                     _write(rows, work, step + 1, a, k, chance, shift)
 
@@ -496,14 +508,14 @@ def _tail(rates: Rates, rows: Rows, work: Work, i: int, k: int) -> Any:
 @inner
 def forward_tails(rates: Rates, rows: Rows, work: Work) -> None:
     """Never identified after t, and ending as the record says."""
-    places = work.places
+    places = _places(work)
     for i in range(len(rows.tails)):
         for k in range(0, work.table.shape[1], WIDTH):
             step, cohort, first, known, limit, dies, weight, _ = _tail(rates, rows, work, i, k)
             for t in range(limit, first - 1, -1):
                 met = _met(work, rows.cohorts[cohort, 1], t + 1)
                 for a in range(places):
-                    own, chance = _lived(work, cohort, t) + a * work.by_site, spread(0.0)
+                    own, chance = _lived(work, cohort, t) + a * _by_site(work), spread(0.0)
                     for b in range(places if t < limit else 0):
                         through = load(work.move, (t * places + a) * places + b, k)
                         through *= load(work.missed, met + b, k) * load(work.survive, own, k)
@@ -517,7 +529,7 @@ def forward_tails(rates: Rates, rows: Rows, work: Work) -> None:
 
 @inner
 def backward_tails(rates: Rates, rows: Rows, work: Work, d: Rates) -> None:
-    places, d_recording = work.places, spread(0.0)
+    places, d_recording = _places(work), spread(0.0)
     for i in range(len(rows.tails)):
         for k in range(0, work.table.shape[1], WIDTH):
             step, cohort, first, known, limit, dies, weight, sign = _tail(rates, rows, work, i, k)
@@ -527,7 +539,7 @@ def backward_tails(rates: Rates, rows: Rows, work: Work, d: Rates) -> None:
                 _write_back(rows, work, step + t, k)
                 for a in range(places if t >= known else 0):
                     own, worth = (
-                        lived + a * work.by_site,
+                        lived + a * _by_site(work),
                         load(work.d_chance, (step + t) * places + a, k),
                     )
                     d_recording += worth * load(work.die, own, k) * sign
@@ -536,7 +548,7 @@ def backward_tails(rates: Rates, rows: Rows, work: Work, d: Rates) -> None:
                     row, reaching = (step + t + 1) * places + b, spread(0.0)
                     later = load(work.chance, row, k) * load(work.missed, met + b, k)
                     for a in range(places):
-                        own, cell = lived + a * work.by_site, (t * places + a) * places + b
+                        own, cell = lived + a * _by_site(work), (t * places + a) * places + b
                         flow = load(work.d_chance, (step + t) * places + a, k)
                         flow *= load(work.survive, own, k)
                         add(work.d_move, cell, k, flow * later)

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from resight.inference._compile.jit import compiled, inlined, inner
+from resight.inference._compile.simd import WIDTH, add, lane_sum, load, spread, store
 from resight.jollyseber import hmm
 from resight.jollyseber.checks.surveys import times_identified
 from resight.jollyseber.design.design import Design
@@ -164,7 +165,8 @@ def _simulate(
     new, expected = (Summaries.zeros(len(rates), design) for _ in range(2))
     where = np.full((len(rates) * keep + 1, histories.animals, histories.occasions), -1, np.int8)
     chances = np.ascontiguousarray(chances * histories.animals)
-    _follow(rates.life, starts.reshape(chances.shape), chances, study, rng, new, expected, where)
+    starts, room = starts.reshape(chances.shape), _room_for(design)
+    _follow(rates.life, starts, chances, study, rng, room, new, expected, where)
     expected.new[:] = np.einsum("dtbks->dt", chances)
     return new, expected, where[:-1]
 
@@ -215,6 +217,28 @@ def _add(
             to.runs[d] += order[times[i]] == order[times[i - 1]] + 1
 
 
+class _Room(NamedTuple):
+    """Rows x kinds of animal. An identification is numbered by its occasion x sites + site."""
+
+    p: Array  # by site, on this occasion
+    first: Array  # likewise those identified for the first time
+    move: Array  # by place and place: surviving to the next occasion, and moving
+    living: Array  # by column and place. Columns are the last identification, and then their number
+    spare: Array
+    caught: Array  # by identification: those released then
+    returns: Array  # by the last identification and the next: its chance
+    again: Array  # the same as expected numbers, over all cohorts
+    reached: Array  # those that have a first, second, ... identification, over all cohorts
+
+
+def _room_for(design: Design) -> _Room:
+    (occasions, sites), width = design.surveyed.shape, (design.spec.clusters // WIDTH + 1) * WIDTH
+    size, places = occasions * sites, 1 + sites
+    living = (size + occasions) * places
+    rows = sites, sites, places**2, living, living, size, size**2, size**2, occasions + 1
+    return _Room._make(np.zeros((count, width)) for count in rows)
+
+
 @compiled
 def _follow(
     life: Life,
@@ -222,132 +246,135 @@ def _follow(
     expected_starts: Array,
     study: _Study,
     rng: np.random.Generator,
+    room: _Room,
     new: Summaries,
     expected: Summaries,
     where: NDArray[np.int8],
 ) -> None:
-    """Follow animals from each identification to the next, both by chance and in expectation.
-
-    An identification is numbered by its occasion x sites + site.
-    """
+    """Follow animals from each identification to the next, both by chance and in expectation."""
     draws, occasions, _, kinds, sites = starts.shape
-    returns = np.zeros((occasions * sites, occasions * sites))  # the next x the last
-    room = np.zeros((3, 1 + sites, occasions * sites + 1)), np.zeros((2 + sites, AWAY + 1 + sites))
-    caught, times = np.zeros(occasions * sites), np.zeros(occasions, np.int64)
+    times, row = np.zeros(occasions, np.int64), np.zeros(AWAY + 1 + sites)
     for d in range(draws):
         animal, left = 0, np.ones(starts.shape[1:3])  # the share of the cohorts still to come
         for cohort in range(len(study.shares)):
             stratum, shares, start = life.stratum[cohort], study.shares[cohort], 0
             while start < occasions and shares[start] == 0:
                 start += 1
-            for k in range(kinds * (start < occasions)):
-                who = d, cohort, k, start
-                _expect(life, who, expected_starts, study, room, returns, caught, expected)
-                for first in range(start * sites, occasions * sites):
-                    t, site = divmod(first, sites)
-                    for _ in range(starts[d, t, stratum, k, site] * (shares[t] > 0)):
+            for t in range(start, occasions):
+                _prepare(life, d, cohort, t, expected_starts, shares[t], room, row)
+                seen = _expect(room, start, t, sites, study.released[t])
+                expected.by_group[d, study.group[stratum], t] += seen
+                expected.m_array[d, t, 0] += seen * study.released[t]
+            for t in range(start, occasions):
+                for k, site in np.ndindex(kinds * (shares[t] > 0), sites):
+                    for _ in range(starts[d, t, stratum, k, site]):
                         if rng.random() * left[t, stratum] < shares[t] + 1e-12:
-                            own = where[min(d, len(where) - 1), animal]
-                            count, removed = _walk(first, returns, study.released, rng, times, own)
-                            _add(
-                                d,
-                                times[:count],
-                                own,
-                                study.group[stratum],
-                                removed,
-                                study.order,
-                                new,
-                            )
+                            own, group = where[min(d, len(where) - 1), animal], study.group[stratum]
+                            n, removed = _walk(t * sites + site, k, room, study, rng, times, own)
+                            _add(d, times[:n], own, group, removed, study.order, new)
                             starts[d, t, stratum, k, site] -= 1
                             animal += 1
-            for t in range(occasions):
                 left[t, stratum] -= shares[t]
+        _collect(room, d, sites, expected)
 
 
 @inlined
 def _walk(
-    last: int, returns: Array, released: Array, rng: Any, times: Indices, where: Any
+    last: int, k: int, room: _Room, study: _Study, rng: Any, times: Indices, where: Any
 ) -> tuple[int, bool]:
     """Draw one animal's identifications. Return their number, and whether it was removed."""
-    sites, count, after = len(returns) // len(released), 0, last
-    while after < len(returns):
+    size, released = len(room.caught), study.released
+    sites, count, after = size // len(released), 0, last
+    while after < size:
         last, t = after, after // sites
         times[count], where[t], count = t, last - t * sites, count + 1
         rest, after = (released[t] - rng.random()) / max(released[t], TINY), (t + 1) * sites
         if rest <= 0:
             return count, True
-        while after < len(returns) and rest > returns[after, last]:
-            rest -= returns[after, last]
+        while after < size and rest > room.returns[last * size + after, k]:
+            rest -= room.returns[last * size + after, k]
             after += 1
     return count, False
 
 
 @inlined
-def _advance(living: Array, spare: Array, rows: Array, first: int, end: int) -> None:
-    """Carry some columns of places x columns on by an occasion."""
-    for to in range(len(living)):
-        for column in range(first, end):
-            spare[to, column] = 0.0
-        for place in range(len(living)):
-            chance = rows[place, AWAY + to]
+def _prepare(
+    life: Life, d: int, cohort: int, t: int, starts: Array, share: float, room: _Room, row: Array
+) -> None:
+    """Lay out one cohort's rates on an occasion, and over the interval before it."""
+    places = 1 + len(room.p)
+    for k in range(starts.shape[3]):
+        for a in range(places):
+            hmm.transition(life, d, cohort, k, t, AWAY + a, row)
+            for b in range(places):
+                room.move[a * places + b, k] = row[AWAY + b]
+            if a:
+                room.p[a - 1, k] = hmm.detection(life, d, cohort, k, t, a)
+                room.first[a - 1, k] = starts[d, t, life.stratum[cohort], k, a - 1] * share
+
+
+@inlined
+def _advance(room: _Room, first: int, end: int, k: int) -> None:
+    """Carry some columns of the living on by an occasion."""
+    places = 1 + len(room.p)
+    for b in range(places):
+        for a in range(places):
+            move = load(room.move, a * places + b, k)
             for column in range(first, end):
-                spare[to, column] += living[place, column] * chance
-    for place in range(len(living)):
-        for column in range(first, end):
-            living[place, column] = spare[place, column]
+                so_far = load(room.spare, column * places + b, k) if a else spread(0.0)
+                so_far += load(room.living, column * places + a, k) * move
+                store(room.spare, column * places + b, k, so_far)
+    for row in range(first * places, end * places):
+        store(room.living, row, k, load(room.spare, row, k))
 
 
 @inner
-def _expect(
-    life: Life,
-    who: Any,
-    starts: Array,
-    study: _Study,
-    room: Any,
-    returns: Array,
-    caught: Array,
-    expected: Summaries,
-) -> None:
-    """Fill ``returns``, and add the expected counts of one kind of animal in one cohort."""
-    (d, cohort, k, start), (arrays, rows) = who, room
-    # The living, by their last identification and by how many they have had.
-    since, by_times, spare = arrays[0], arrays[1], arrays[2]
-    occasions, sites, stratum = starts.shape[1], starts.shape[4], life.stratum[cohort]
-    for t in range(start, occasions):
-        most = t - start + 1
-        for place in range(1 + sites):
-            by_times[place, most] = 0.0
+def _expect(room: _Room, start: int, t: int, sites: int, released: float) -> float:
+    """Take a cohort on to occasion t, and return how many of it are expected to be identified."""
+    size, places, most, total = len(room.caught), 1 + sites, t - start + 1, 0.0
+    for k in range(0, room.p.shape[1], WIDTH):
+        _advance(room, start * sites, t * sites, k)
+        _advance(room, size, size + most - 1, k)
+        for a in range(places):
+            store(room.living, (size + most - 1) * places + a, k, spread(0.0))
             for site in range(sites):
-                since[place, t * sites + site] = place == 1 + site
+                store(room.living, (t * sites + site) * places + a, k, spread(1.0 * (a == 1 + site)))
         for site in range(sites):
-            p, now = hmm.detection(life, d, cohort, k, t, 1 + site), t * sites + site
+            p, now = load(room.p, site, k), t * sites + site
             for last in range(start * sites, t * sites):
-                returns[now, last] = since[1 + site, last] * p
-                since[1 + site, last] *= 1 - p
-            for s in range(start, t):
-                for origin in range(sites):
-                    both = caught[s * sites + origin] * returns[now, s * sites + origin]
+                there = load(room.living, last * places + 1 + site, k)
+                store(room.returns, last * size + now, k, there * p)
+                add(room.again, last * size + now, k, there * p * load(room.caught, last, k))
+                store(room.living, last * places + 1 + site, k, there * (1.0 - p))
+            seen, caught = load(room.first, site, k), spread(0.0)
+            for times in range(most):
+                row = (size + times) * places + 1 + site
+                there = load(room.living, row, k)
+                store(room.living, row, k, there * (1.0 - p) + seen * released)
+                add(room.reached, times, k, seen)
+                seen, caught = there * p, caught + seen
+            store(room.caught, now, k, caught * released)
+            total += lane_sum(caught)
+    return total
+
+
+@inner
+def _collect(room: _Room, d: int, sites: int, expected: Summaries) -> None:
+    """Move one draw's sums over cohorts into ``expected``."""
+    size = len(room.caught)
+    for k in range(expected.once.shape[1]):
+        expected.once[d, k] = room.reached[0, k] - room.reached[1, k]
+    for k in range(0, room.p.shape[1], WIDTH):
+        for times in range(size // sites):
+            ending = load(room.reached, times, k) - load(room.reached, times + 1, k)
+            expected.years_seen[d, times] += lane_sum(ending)
+            store(room.reached, times, k, spread(0.0))
+        for s, origin in np.ndindex(size // sites, sites):
+            for t in range(s + 1, size // sites):
+                for site in range(sites):
+                    row = (s * sites + origin) * size + t * sites + site
+                    both = lane_sum(load(room.again, row, k))
+                    store(room.again, row, k, spread(0.0))
                     expected.m_array[d, s, t] += both
                     expected.m_array[d, s, 0] -= both
                     expected.moves[d, origin, site] += both
-            caught[now] = 0.0
-            for times in range(most, 0, -1):
-                first = starts[d, t, stratum, k, site] * study.shares[cohort, t]
-                seen = by_times[1 + site, times - 1] * p if times > 1 else first
-                by_times[1 + site, times] = (
-                    by_times[1 + site, times] * (1 - p) + seen * study.released[t]
-                )
-                expected.years_seen[d, times - 1] += seen
-                caught[now] += seen
-                if times > 1:  # it no longer ends with one fewer
-                    expected.years_seen[d, times - 2] -= seen
-                if times <= 2:
-                    expected.once[d, k] += seen if times == 1 else -seen
-            expected.by_group[d, study.group[stratum], t] += caught[now]
-            caught[now] *= max(study.released[t], 1e-12)
-            expected.m_array[d, t, 0] += caught[now]
-        if t < occasions - 1:
-            for place in range(1 + sites):
-                hmm.transition(life, d, cohort, k, t + 1, AWAY + place, rows[place])
-            _advance(since, spare, rows, start * sites, (t + 1) * sites)
-            _advance(by_times, spare, rows, 1, most + 1)
