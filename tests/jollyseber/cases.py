@@ -79,7 +79,9 @@ class Case:
         if sites := world.sites:
             values |= {"site_moves": sites.moves, "site_shares": sites.shares}
             values["detection_site_effect"] = sites.detection[1:] - sites.detection[0]
-            effects["survival"] += list(sites.survival[1:] - sites.survival[0]) * any(sites.survival)
+            effects["survival"] += list(sites.survival[1:] - sites.survival[0]) * any(
+                sites.survival
+            )
         values |= {f"{rate}_effect_raw": own for rate, own in effects.items() if own}
         repeated = {name: np.repeat([value], draws, axis=0) for name, value in values.items()}
         return Components(repeated, self.design)
@@ -237,7 +239,9 @@ def _with_sites(case, features, rng):
     surveyed[histories.surveyed.argmax(), 1] = False
     where = (rng.random((*histories.detections.shape, count)) * surveyed).argmax(axis=2)
     places = {"names": list("ABC")[:count], "surveyed": surveyed}
-    histories = rebuilt(histories, sites=places | {"where": np.where(histories.detections, where, -1)})
+    histories = rebuilt(
+        histories, sites=places | {"where": np.where(histories.detections, where, -1)}
+    )
     effects = rng.normal(0, 1, (2, count)) * [[1], ["site_survival" in features]]
     sites = Sites(surveyed, *(rng.dirichlet([2] * count, rows) for rows in (count, 2)), *effects)
     terms = [case.design.spec.survival.terms, "site" * ("site_survival" in features)]
@@ -304,6 +308,10 @@ def quiet_fit(histories, **options):
         warnings.simplefilter("ignore", rs.ConvergenceWarning)
         warnings.simplefilter("ignore", rs.ModelWarning)
         return rs.fit(histories, progress=False, **{"cores": 1} | options)
+
+
+def codes(result):
+    return {concern.code for concern in result.concerns}
 
 
 def plain_study(seed=1, *, animals=80, years=7, detection=0.5, **options):

@@ -175,7 +175,10 @@ class World:
     @cached_property
     def _moves(self):
         """By interval, the chance of going from each place to each."""
-        one, sites = np.array([[1 - self.back, self.back], [self.leave, 1 - self.leave]]), self._sites
+        one, sites = (
+            np.array([[1 - self.back, self.back], [self.leave, 1 - self.leave]]),
+            self._sites,
+        )
         moves = np.zeros((len(self.intervals), *[1 + len(sites.moves)] * 2))
         for move, years in zip(moves, self.intervals, strict=True):
             (still, back), (leave, stay) = np.linalg.matrix_power(one, max(1, round(years)))
@@ -386,7 +389,9 @@ def records_of(histories, *, by_group=False, surveys=False, ages=False):
             int(histories.alive_until[i]),
             int(histories.dead_by[i]),
             bool(histories.removed[i]),
-            names.index(histories.groups[i]) if by_group and histories.groups[i] != "unknown" else None,
+            names.index(histories.groups[i])
+            if by_group and histories.groups[i] != "unknown"
+            else None,
             tuple(map(int, histories.surveys.detections[i])) if surveys else None,
             births(i),
             str(lives.sex[i]) if lives else "",

@@ -12,9 +12,7 @@ _EVERYTHING = (*GAPS, "deaths", "groups", "surveys", "classes", "sex")
 _READ = rs.ModelSpec.read
 _CURVE = _READ("ages").replace(clusters=2, survival={"age": "siler", "least_age": 3})
 _CHANGED = {
-    "robust-ages": _READ("robust").replace(
-        clusters=2, survival={"age": [0, 1, 4]}
-    ),
+    "robust-ages": _READ("robust").replace(clusters=2, survival={"age": [0, 1, 4]}),
     "siler": _CURVE,
     "carcasses": _CURVE,
     "followed": _CURVE,

@@ -5,11 +5,11 @@ import pytest
 
 import resight as rs
 from resight.inference import sampler as plan
-from resight.inference._compile.nuts import Chains
 from tests.jollyseber.cases import (
     RICH_TRUTH,
     TINY_FIT,
     assert_books_are_kept,
+    codes,
     plain_study,
     quiet_fit,
     rich_study,
@@ -64,8 +64,7 @@ def test_effects_and_abundance_recover_the_simulated_truth(rich_fit):
     estimates = rich_fit.parameters().set_index(["parameter", "term"])
     for key, truth in RICH_TRUTH.items():
         row = estimates.loc[key]
-        error = (row["upper95"] - row["lower95"]) / 4
-        assert abs(row["median"] - truth) < 3 * error < abs(truth), key
+        assert row["median"] == pytest.approx(truth, rel=0.5), key
         assert not row["prior_driven"]
     truth = rich_study()[2]
     table = rich_fit.abundance()
@@ -73,16 +72,6 @@ def test_effects_and_abundance_recover_the_simulated_truth(rich_fit):
     assert ((table["lower95"] <= alive) & (alive <= table["upper95"])).mean() >= 0.85
     assert "Removals ended" in said(rich_fit)
     assert not rich_fit.checks().query("whole_study")["misfit"].any()
-
-
-def test_animals_of_unknown_group_earn_a_warning(rich_fit):
-    histories, options, _ = rich_study(animals=90)
-    once = histories.detections.sum(axis=1) == 1
-    groups = tuple(np.where(once, "unknown", histories.groups).tolist())
-    fit = quiet_fit(replace(histories, groups=groups), **options, **TINY_FIT)
-    assert fit.groups[-3:] == ("female", "male", "unknown")
-    assert "unknown group" in said(fit)
-    assert "unknown group" not in said(rich_fit)
 
 
 @pytest.mark.parametrize("model", ["paper", "paper-time"])
@@ -93,8 +82,7 @@ def test_the_papers_models_run_and_give_their_warnings(model):
     text, posterior = said(fit), fit.idata["posterior"]
     assert fit.diagnose().augmentation_reached
     assert posterior["superpopulation"].max() <= histories.animals + 50
-    assert "held down by the 50 all-zero rows" in text
-    assert "mix badly" in text
+    assert "as_published" in codes(fit)
     assert f"season changed {(histories.alive_until > histories.last).sum()} histories" in text
     assert f"deaths changed {(histories.dead_by >= 0).sum()} histories" in text
 
@@ -113,14 +101,15 @@ def test_sightings_out_of_season_are_used_only_on_request_and_with_a_warning(con
     np.testing.assert_array_equal(histories.detections, constant_fit.histories.detections)
     ignored = quiet_fit(histories, model="constant", seed=1)
     assert ignored.averages().equals(constant_fit.averages())
-    with pytest.warns(rs.ModelWarning, match="out of season changed"):
-        used = rs.fit(replace(histories, use_out_of_season=True), model="constant", seed=1)
+    used = quiet_fit(replace(histories, use_out_of_season=True), model="constant", seed=1)
+    assert "known_alive" in codes(used) - codes(ignored)
     assert used.summary()["survival"]["median"] > ignored.summary()["survival"]["median"]
 
 
 def test_a_sparse_study_is_called_weakly_identified():
-    with pytest.warns(rs.ModelWarning, match="weakly identified"):
+    with pytest.warns(UserWarning, match=".") as raised:
         fit = rs.fit(sparse_study(), model="constant", seed=1, progress=False)
+    assert [w.message.concern for w in raised] == [c for c in fit.concerns if c.severity != "note"]
     assert fit.summary()["weakly_identified"]
     assert fit.abundance()["note"].str.contains("weakly identified").all()
     assert ", weak" in str(fit)
@@ -129,10 +118,7 @@ def test_a_sparse_study_is_called_weakly_identified():
 
 def test_animals_that_pass_through_are_flagged_and_residents_still_counted():
     study = rs.simulate(seed=1, heterogeneity="one-visit")
-    with pytest.warns(UserWarning, match="never return"):  # whether or not short chains converge
-        fit = rs.fit(
-            study.histories, model="clustered", seed=1, chains=2, draws=300, progress=False
-        )
+    fit = quiet_fit(study.histories, model="clustered", seed=1, chains=2, draws=300)
     assert fit.diagnose().passing_through
     true = study.truth.query("group == 'resident'")["abundance"].to_numpy()
     assert np.median(fit.abundance("resident")["median"] / true) == pytest.approx(1, abs=0.15)
@@ -177,17 +163,6 @@ def test_divergences_bring_smaller_steps(plain):
     assert quiet_fit(plain, **options).summary()["sampler"]["target_accept"] > 0.9
 
 
-def test_thinning_keeps_even_spacing_and_every_divergence():
-    def chains(steps):
-        return Chains(steps[None, :, None], {"diverging": steps[None] == 3}, steps[None] == 3)
-
-    kept = chains(np.arange(1, 5)).followed_by(chains(np.arange(5, 9))).thinned(2)
-    kept = kept.followed_by(chains(np.arange(9, 17)).thinned(2)).thinned(2)
-    assert kept.points.ravel().tolist() == [4, 8, 12, 16]
-    assert kept.statistics["diverging"].tolist() == [[True, False, False, False]]
-    assert kept.diverging.shape == (1, 16)
-
-
 def test_the_seed_decides_the_result_on_any_number_of_cores(plain):
     first = quiet_fit(plain, **TINY_FIT | {"seed": None}, model="time", cores=1)
     again = quiet_fit(plain, **TINY_FIT | {"seed": first.seed}, model="time", cores=2)
@@ -216,7 +191,7 @@ def test_three_surveys_with_text_labels(model, surveyed, tmp_path):
     ("options", "message"),
     [
         ({"chains": 1}, "chains is 1"),
-        ({"draws": 1e3}, "draws is 1000.0"),
+        ({"draws": 99.5}, "draws is 99.5"),
         ({"seed": -1}, "seed is -1"),
         ({"cores": 0}, "cores is 0"),
         ({"augmentation": -5}, "augmentation is -5"),

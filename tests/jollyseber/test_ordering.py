@@ -1,7 +1,6 @@
 import numpy as np
 import pymc as pm
 import pytest
-from scipy.special import expit
 
 import resight as rs
 from resight.inference._compile.density import unflattened
@@ -49,5 +48,6 @@ def test_every_chain_puts_a_census_in_the_first_cluster():
     alive = (born <= years) & (years < born + rng.geometric(0.05, born.shape))
     census = rs.Histories.from_array(alive[alive.any(axis=1)])
     fit = quiet_fit(census, seed=1, chains=8, draws=50, tune=200)
-    left = expit(fit.idata["posterior"]["stick_raw"].isel(cluster=0)).mean("draw")
-    assert left.max() < 0.2
+    # Clusters that are alike can share the animals in any way, but none may be left empty ahead.
+    weights = fit.idata["components"]["entry"].sum("occasion").mean("draw")
+    assert weights.isel(component=0).min() > 0.3

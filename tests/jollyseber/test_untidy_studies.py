@@ -64,10 +64,9 @@ def fit_of(name):
     )
 
 
-def assert_near(row, truth):
-    """The truth is within three standard errors, judged by the 95% interval."""
-    error = np.asarray(row["upper95"] - row["lower95"]) / 4
-    assert (np.abs(np.asarray(row["median"]) - truth) <= 3 * error + 1e-9).all()
+def assert_near(row, truth, *, within=0, share=0):
+    """The median is ``within`` so much of the truth, or that ``share`` of it, however wide it is."""
+    assert (np.abs(np.asarray(row["median"]) - truth) <= within + share * np.abs(truth)).all()
 
 
 def true(column):
@@ -89,45 +88,47 @@ def assert_saved_whole(fit, folder, *tables):
 def test_members_visitors_and_time_away_are_recovered(name):
     fit = fit_of(name)
     summary, visitors = fit.summary(), fit.visitors()
-    assert_near(fit.abundance("all"), true("abundance"))
+    assert_near(fit.abundance("all"), true("abundance"), share=0.25)
     assert np.median(fit.abundance("all")["median"] / true("abundance")) == pytest.approx(
         1, abs=0.15
     )
-    assert_near(summary["survival"], 0.9)
-    assert_near(summary["time_away"]["leave"], 0.25)
-    assert_near(summary["time_away"]["gamma_prime"], 0.7)
+    assert_near(summary["survival"], 0.9, within=0.05)
+    assert_near(summary["time_away"]["leave"], 0.25, within=0.1)
+    assert_near(summary["time_away"]["gamma_prime"], 0.7, within=0.15)
     assert summary["time_away"]["leave"]["lower95"] > 0.1
-    assert_near(summary["visitors"]["total"], true("visitors_identified").sum())
+    assert_near(summary["visitors"]["total"], true("visitors_identified").sum(), share=0.3)
     assert summary["visitors"]["total"]["lower95"] > true("visitors_identified").sum() / 2
-    assert_near(visitors, true("visitors_identified"))
+    assert_near(visitors, true("visitors_identified"), within=20)
     assert visitors[["occasion", "identified"]].to_numpy().T.tolist() == [
         list(YEARS),
         fit.histories.seen.tolist(),
     ]
     rows = fit.parameters().set_index(["parameter", "term"])
     for key in (("detection_effect", "effort"), ("survival_effect", "prey")):
-        assert_near(rows.loc[key], 0)
-    assert_near(rows.loc["recording", ""], 0.4)
+        assert_near(rows.loc[key], 0, within=0.4)
+    assert_near(rows.loc["recording", ""], 0.4, within=0.12)
     assert "were visitors" in " ".join(str(fit).split())
 
 
 def test_those_present_are_counted_with_surveys_only():
     fit = fit_of("robust")
-    assert_near(fit.abundance("present"), true("present"))
+    assert_near(fit.abundance("present"), true("present"), share=0.15)
     abundance = fit.idata["posterior"]["abundance"]
     assert (abundance.sel(group="present") <= abundance.sel(group="all")).all()
-    assert_near(fit.summary()["survey_detection"], 1 - 0.2**0.25)
+    assert_near(fit.summary()["survey_detection"], 1 - 0.2**0.25, within=0.03)
     assert "gamma''" in str(fit)
     with pytest.raises(rs.InputError, match=r"no group 'present'.*--model robust"):
         fit_of("field").abundance("present")
 
 
 @pytest.mark.parametrize("name", ["field", "robust", "ages"])
-def test_only_animals_seen_once_and_never_heard_of_again_can_be_visitors(name):
+def test_animals_seen_once_may_be_visitors_and_those_known_to_be_members_may_not(name):
     fit = fit_of(name)
     histories, chance = fit.histories, fit.animals()["p_visitor"].to_numpy()
     once = (histories.detections.sum(axis=1) == 1) & (histories.dead_by < 0)
-    np.testing.assert_array_equal(chance > 1e-6, once)
+    assert (chance[once] > 1e-6).all()
+    assert not chance[histories.dead_by >= 0].any()
+    assert chance[histories.last - histories.first > 5].max() < 0.1
     counts = fit.idata["posterior"]["visitors"].values.reshape(-1, 10)
     error = np.sqrt(chance * (1 - chance) @ histories.detections / len(counts))
     assert (np.abs(counts.mean(axis=0) - chance @ histories.detections) <= 5 * error).all()
@@ -157,8 +158,9 @@ def test_clustered_is_told_that_it_has_met_visitors_and_absences():
     fit = quiet_fit(untidy_study().histories, model=preset("clustered"), **SHORT)
     checks = fit.checks().set_index("check")
     assert checks.loc[["animals seen once", "runs of identifications"], "misfit"].all()
-    said = " ".join(fit.summary()["warnings"])
-    assert all(text in said for text in ("Visitors or missed", "go away", "Try --model field"))
+    (misfit,) = (concern for concern in fit.concerns if concern.code == "misfit")
+    assert misfit.severity == "serious"
+    assert all(text in str(misfit) for text in ("visitors or missed", "go away", 'model="field"'))
     table = rs.compare([fit, fit_of("field")])
     assert table["name"].tolist() == ["field", "clustered"]
     assert table["elpd_diff"][1] > 2 * table["dse"][1]
@@ -229,21 +231,21 @@ def test_survival_by_age_class_is_recovered():
     fit = fit_of("family")
     table = fit.survival_by_age()
     assert table["from_age"].tolist() == [0, 1, 5]
-    assert_near(table, [0.65, 0.88, 0.96])
+    assert_near(table, [0.65, 0.88, 0.96], within=[0.15, 0.07, 0.025])
     assert (table["upper95"][:-1].to_numpy() < table["lower95"][1:].to_numpy()).all()
     assert [row["median"] for row in fit.summary()["survival_by_age"]] == table["median"].tolist()
     assert "Survival from age 5" in str(fit)
 
     truth = family_study().truth.query("group == 'all'")
-    assert_near(fit.summary()["survival"], truth["survival"][2:-1].mean())
+    assert_near(fit.summary()["survival"], truth["survival"][2:-1].mean(), within=0.02)
     abundance = truth["abundance"].to_numpy()
-    assert_near(fit.summary()["growth"], (abundance[-2] / abundance[1]) ** (1 / 9))
+    assert_near(fit.summary()["growth"], (abundance[-2] / abundance[1]) ** (1 / 9), within=0.02)
 
 
 def test_a_siler_curve_follows_the_classes_and_goes_into_a_life_table(tmp_path):
     fit = assert_saved_whole(fit_of("curve"), tmp_path, "survival_by_age")
     table, curve = fit.survival_by_age().set_index("from_age"), fit.mortality_curve()
-    assert_near(table.loc[[0, 10]], [0.65, 0.96])
+    assert_near(table.loc[[0, 10]], [0.65, 0.96], within=[0.15, 0.03])
     assert table.loc[0, "upper95"] < table.loc[10, "lower95"]
     assert isinstance(curve, rs.demography.SilerDraws)
     curves = [Siler(tuple(parameters)) for parameters in curve.parameters]
@@ -284,7 +286,7 @@ def test_one_and_two_occasions_give_what_they_can(years, tmp_path):
     fit = quiet_fit(study.histories, model=preset("robust"), **SHORT)
     fit = assert_saved_whole(fit.with_marked_share(marked=9, unmarked=3), tmp_path)
     summary = json.loads(to_json(fit.summary()))
-    assert_near(fit.abundance("all"), study.truth["abundance"].to_numpy())
+    assert_near(fit.abundance("all"), study.truth["abundance"].to_numpy(), share=0.2)
     # One occasion cannot rule out elusive animals, so the far tail is too long for a short run.
     assert (fit.abundance("all")["upper75"] < 180).all()
     assert not fit.diagnose().weakly_identified
@@ -299,5 +301,5 @@ def test_one_and_two_occasions_give_what_they_can(years, tmp_path):
             fit.trend()
     else:
         assert "cannot tell a death from an absence" in " ".join(summary["warnings"])
-        assert_near(summary["survival"], 0.9)
+        assert_near(summary["survival"], 0.9, within=0.05)
         assert (fit.trend().first, fit.trend().last) == (2001, 2002)

@@ -1,6 +1,10 @@
 """The model's log density for one study, and how carefully to sample it."""
 
+from collections.abc import Collection
+from dataclasses import replace
 from typing import Any
+
+import numpy as np
 
 from resight.inference import (
     SILENT,
@@ -9,18 +13,26 @@ from resight.inference import (
     Reporter,
     density_for,
     density_of_model,
+    unflattened,
 )
 from resight.jollyseber.design.design import Design
 from resight.jollyseber.design.inputs import coords_of
+from resight.jollyseber.ordering import untransformed
 
 _BOLD_ACCEPT = 0.85
 _MANY_ANIMALS = 1000
+# Chains start about these values, on the unconstrained scale: near the model without stays, time
+# away or short-lived clusters. Each can imitate the others, and a chain that begins with all three
+# may keep the wrong one for good, although the posterior gives it next to no weight.
+_STARTS = {"visitors_stay": -3, "away_leave": -3, "survival_cluster_sd": -3}
 
 
 def density_of(design: Design, extended: Any = None, reporter: Reporter = SILENT) -> Density:
     """The density of the model that ``design`` describes, or of a user's ``extended`` one."""
     if extended is not None:
-        return density_of_model(extended, {"c_hat": design.c_hat}, design.kernel, reporter)
+        density = density_of_model(extended, {"c_hat": design.c_hat}, design.kernel, reporter)
+        given = extended.rvs_to_initial_values
+        return _started(density, [rv.name for rv in given if given[rv] is not None])
 
     def graph() -> Any:
         from resight.jollyseber.model import build
@@ -30,7 +42,17 @@ def density_of(design: Design, extended: Any = None, reporter: Reporter = SILENT
         return model
 
     sizes = {name: len(labels) for name, labels in coords_of(design).items()}
-    return density_for(design.structure, graph, sizes, design.data, design.kernel, reporter)
+    return _started(
+        density_for(design.structure, graph, sizes, design.data, design.kernel, reporter)
+    )
+
+
+def _started(density: Density, initialised: Collection[str] = ()) -> Density:
+    centre = density.centre + np.zeros(density.size)
+    for name, values in unflattened(centre, density.parameters).items():
+        if (variable := untransformed(name)) in _STARTS and variable not in initialised:
+            values[...] = _STARTS[variable]
+    return replace(density, centre=centre)
 
 
 def usual_accept(design: Design) -> float:

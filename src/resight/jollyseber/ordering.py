@@ -14,7 +14,11 @@ from scipy.special import log_expit, logit
 from resight.inference._compile.density import Density, unflattened
 
 _STICKS = "stick_raw"
-_TRANSFORM = re.compile(r"_[a-z]+__$")  # what PyMC adds to the name of an unconstrained value
+
+
+def untransformed(name: str) -> str:
+    """A variable's name, without what PyMC adds to that of its unconstrained value."""
+    return re.sub(r"_[a-z]+__$", "", name)
 
 
 def has_clusters(density: Density) -> bool:
@@ -38,7 +42,7 @@ def largest_first(point: NDArray[np.float64], density: Density) -> NDArray[np.fl
     resized = logit((left[1:] / left[:-1]) ** concentration).clip(-30, 30)
 
     for name in values:
-        dims = density.dims.get(_TRANSFORM.sub("", name), [])
+        dims = density.dims.get(untransformed(name), [])
         if "cluster" in dims and values[name].shape[dims.index("cluster")] == len(order):
             values[name] = values[name].take(order, dims.index("cluster"))
     values[_STICKS] = np.append(resized, last)

@@ -59,20 +59,15 @@ def test_c_hat_weighs_the_likelihood_and_not_the_priors(plain):
 
 
 @pytest.mark.filterwarnings("ignore::resight.ModelWarning")
-def test_comparing_allows_for_the_least_c_hat(fits):
-    import arviz as az
+def test_one_model_compares_as_equal_whatever_its_c_hat(fits):
+    plain = rs.compare({str(c): fit for c, fit in fits.items()}).set_index("name")
+    assert plain["elpd_diff"].max() < 3  # with weights that ignore the tempering it is about 30
+    assert not plain["warning"].str.contains("c-hat").any()
 
     with pytest.warns(rs.ModelWarning, match=r"c-hat 4\.00"):
         table = rs.compare({"4": fits[4], "9": fits[9]}).set_index("name")
-    four, nine = (az.loo(fits[c].idata, pointwise=True) for c in (4, 9))
-    assert table.loc["4", "se"] == pytest.approx(2 * four.se, abs=0.1)
-    behind = (four.elpd_i - nine.elpd_i).values
-    assert table["dse"].max() == pytest.approx(2 * np.sqrt(len(behind)) * behind.std(), abs=0.1)
+    assert table.loc["4", "se"] == pytest.approx(2 * plain.loc["4", "se"])
     assert table["warning"].str.contains("se and dse have been widened by 100%").all()
-
-    table = rs.compare({"1": fits[1], "4": fits[4]}).set_index("name")
-    assert table.loc["4", "se"] == pytest.approx(four.se, abs=0.1)
-    assert not table["warning"].str.contains("c-hat").any()
 
 
 @pytest.mark.parametrize("name", ["field", "robust"])

@@ -95,12 +95,12 @@ def test_simulated_and_expected_summaries_agree_with_enumeration(features):
     for draws, mean in zip(new[:3], truth, strict=True):
         assert_mean(draws, mean)
     assert_mean(new.runs, 14 * runs_by_hand(possible, case.world.surveyed))
-    moves = np.zeros_like(expected.moves[0])
+    moves = np.zeros(2)
     for record, chance in possible.items():
-        for origin, site in itertools.pairwise(filter(None, record.seen)):
-            moves[origin - 1, site - 1] += 14 * chance
+        sites = list(filter(None, record.seen))
+        for a, b, c in zip(sites, sites[1:], sites[2:], strict=False):
+            moves += 14 * chance * np.array([a != b, a != b and a == c])
     assert_mean(new.moves, moves)
-    assert expected.moves[0] == pytest.approx(moves)
     seen = np.array([record.seen for record in possible]) > 0
     pairs = [(seen[:, lag:] & seen[:, :-lag]).sum(axis=1) for lag in range(1, 5)]
     assert_mean(new.pairs[:, 1:], 14 * np.dot(pairs, list(possible.values())))
@@ -136,7 +136,7 @@ def test_the_real_study_is_summarised_and_measured_as_by_hand(features):
     studies = replicates.replicate_studies(case.rates(2), np.random.default_rng(1))
     assert studies["freeman_tukey"][0, 0, :3] == pytest.approx(by_hand)
     runs = runs_by_hand(observed_records(case.histories), case.world.surveyed)
-    assert studies["signs"][0, 0] == pytest.approx([real[0][0], runs])
+    assert studies["signs"][0, 0, :2] == pytest.approx([real[0][0], runs])
 
 
 @pytest.mark.parametrize("features", [(), ("visitors", "stays", "away", *GAPS)], ids="+".join)

@@ -1,6 +1,7 @@
 """The forward algorithm and the table kernel, against enumeration and against each other."""
 
 import itertools
+import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -8,15 +9,15 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numba import njit
-from resight.jollyseber import hmm
-from resight.jollyseber._fast import inclusion
-from resight.jollyseber.design.records import catalogue
 from scipy import optimize
 from scipy.special import expit, logit, logsumexp
 
 import resight as rs
+from resight.jollyseber import hmm
+from resight.jollyseber._fast import inclusion
 from resight.jollyseber.design.design import Design
-from tests.jollyseber.cases import FEATURES, MIXES, Case, each_mix, random_case, rebuilt
+from resight.jollyseber.design.records import catalogue
+from tests.jollyseber.cases import FEATURES, Case, each_mix, random_case, rebuilt
 from tests.jollyseber.reference import World, every_history, log_augmented
 
 KNOWN = World(
@@ -168,7 +169,9 @@ def test_known_answers_for_visitors_who_stay():
     histories = rs.Histories.from_array([list(map(int, history)) for history in answers])
     arrivals, p = np.array([10, 6, 8]), np.array([0.5, 0.3, 0.6])
     # There is one member, who is identified with chance 1/2 on every occasion.
-    world = World(np.eye(3, 1), np.zeros((3, 1)), np.full((2, 1), 50.0), np.ones(2), np.ones(3, bool))
+    world = World(
+        np.eye(3, 1), np.zeros((3, 1)), np.full((2, 1), 50.0), np.ones(2), np.ones(3, bool)
+    )
     ratio = arrivals / [1, 0.6, 0.6] * p / 0.5
     world = replace(world, visitor_ratio=ratio, visitor_detection=logit(p), stay=0.4)
     case = case_of(world, histories, visitors={"stay": 0.4})
@@ -200,7 +203,9 @@ def assert_all_agree(case, shape):
     clusters=st.integers(1, 3),
     shape=st.sampled_from([1, 0.001, np.inf]),
 )
-def test_the_forward_algorithm_and_the_kernel_agree_with_enumeration(seed, features, occasions, clusters, shape):
+def test_the_forward_algorithm_and_the_kernel_agree_with_enumeration(
+    seed, features, occasions, clusters, shape
+):
     case = random_case(seed, features, occasions=occasions, clusters=clusters, spread=2)
     assert_all_agree(case, shape)
 
@@ -382,3 +387,28 @@ def test_with_covariates_of_animals_each_history_is_given_its_identification():
     value = evaluate(Case(world, Design(histories, spec, 0)))[0]
     given = [world.log_probability(r) - np.log(world.identified(r.group)) for r in case.records]
     assert value == pytest.approx(sum(given), **EXACT)
+
+
+def test_geese_give_the_maximum_likelihood_of_arnason_and_schwarzs_model(real_data):
+    with warnings.catch_warnings(action="ignore"):
+        histories = rs.read(real_data / "geese/geese.inp", site_column="history")
+    firsts = np.arange(6) == histories.first[:, None]
+    sites = replace(histories.sites, where=np.where(firsts, histories.sites.where, -1))
+    captures = rs.Histories.from_array(firsts, sites=sites, removed=np.ones(histories.animals))
+    spec = CLUSTERED.replace(clusters=1, survival={"terms": "site"})
+    whole, first = (
+        replace(Design(data, spec, 0).kernel, inclusion_shape=np.inf)
+        for data in (histories, captures)
+    )
+
+    def deviance(logits):
+        rates = {"entry": 1 / 6, "site_shares": 1 / 3, "detection_offsets": logits[3:6]}
+        odds = np.exp(np.insert(logits[6:].reshape(3, 2), 0, 0, axis=1))
+        rates["site_moves"] = odds / odds.sum(axis=1, keepdims=True)
+        flat = flat_rates(whole, survival_offsets=[0, *logits[:3]], **rates)
+        return -2 * (whole(flat)[0] - first(flat)[0])
+
+    best = optimize.minimize(deviance, np.zeros(12), jac="3-point")
+    assert best.fun == pytest.approx(73693.267, abs=1e-3)
+    published = [0.6539, 0.6849, 0.6711, 0.4715, 0.4081, 0.3380]
+    assert expit(best.x[:6]) == pytest.approx(published, abs=1e-4)

@@ -80,7 +80,7 @@ def test_the_frozen_file_of_format_2():
     assert (spec.format, spec.name, spec.clusters, spec.c_hat) == (2, "Robust, with ages", 2, 1.5)
     assert (spec.detection.floor, spec.detection.weighted_years) == (0.05, None)
     assert (spec.survival.age, spec.away.back) == ((0, 1, 4), "random")
-    new = "survival_age", "survival_sex", "surveys", "visitors", "away"
+    new = "survival_age", "survival_sex", "surveys", "visitors", "away_leave", "away_back"
     assert {name: prior for name, prior in priors_of(spec).items() if name.startswith(new)} == {
         "survival_age_effect": Prior("Normal", (-0.5, 1)),
         "survival_sex_effect": Prior("Normal", (0, 0.5)),
@@ -147,7 +147,7 @@ def test_replace_leaves_the_original_and_marks_the_name():
         ('[survival]\nlogit_mean = "none"', "'survival': give exactly one of"),
         ("[entry]\nmean = 0.1", "'entry': give either first"),
         ("format = 4", "format 4.*Upgrade"),
-        ('format = "1"', "'format' is '1': input should be 1"),
+        ('format = "1"', "'format' is '1'. Write a whole number"),
         ("clusters = = 2", "not valid TOML.*line 2"),
     ],
 )

@@ -61,7 +61,7 @@ def test_different_data_are_refused(plain, constant_fit):
 def test_tempered_fits_are_scored_as_exact_leave_one_out_scores_them():
     """A normal mean has a closed form, which stands in for the fit's log likelihood here."""
     fit, c_hat = rs.load(FOLDER / "fit-format-1.nc"), 3.0
-    records = np.column_stack([fit._design.kernel.pooled.history, fit.histories.detections])
+    records = np.column_stack([fit._design.unique.history, fit.histories.detections])
     kind, rng = np.unique(records, return_inverse=True, axis=0)[1], np.random.default_rng(1)
     y, n = rng.normal(size=kind.max() + 1)[kind], len(kind)
     means = rng.normal(y.mean(), np.sqrt(c_hat / n), (2, 4000, 1))

@@ -42,9 +42,10 @@ def test_the_diagnosis_is_that_of_arviz(example_fit):
 
     names, diagnosis = ["abundance", "survival", "detection"], example_fit.diagnose()
     posterior = example_fit.idata["posterior"].to_dataset()[names].astype(float)
+    # The stored draws are rounded, which ties a few ranks.
     rhat, ess = az.rhat(posterior), az.ess(posterior, method="bulk")
-    assert diagnosis.rhat_max == pytest.approx(max(float(rhat[n].max()) for n in names))
-    assert diagnosis.ess_min == pytest.approx(min(float(ess[n].min()) for n in names))
+    assert diagnosis.rhat_max == pytest.approx(max(float(rhat[n].max()) for n in names), 1e-4)
+    assert diagnosis.ess_min == pytest.approx(min(float(ess[n].min()) for n in names), 1e-3)
 
 
 def test_a_rate_over_an_interval_is_labelled_by_its_end(rich_fit):
@@ -177,7 +178,7 @@ def test_a_threshold_gives_residents_where_no_cluster_is_found(plain):
     assert summary["groups"]["transient"]["abundance"]["median"] == 0
     assert summary["groups"]["transient"]["survival"]["median"] is None
     assert "nan" not in str(fit)
-    with pytest.raises(rs.InputError, match=r"No cluster is transient in 100\.0%"):
+    with pytest.raises(rs.InputError, match=r"'transient' is empty in 100\.0%"):
         fit.vital_rates(group="transient")
 
 

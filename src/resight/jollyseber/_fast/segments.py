@@ -321,7 +321,9 @@ def _write(rows: Rows, work: Work, step: int, place: int, k: int, chance: Any, s
     """Keep a chance and, at a site, put its log in the table."""
     if place:
         chance = larger(chance, TINY)
-        store(work.table, rows.steps + step * (_places(work) - 1) + place - 1, k, log(chance) + shift)
+        store(
+            work.table, rows.steps + step * (_places(work) - 1) + place - 1, k, log(chance) + shift
+        )
     store(work.chance, step * _places(work) + place, k, chance)
 
 
@@ -387,7 +389,10 @@ def forward_heads(rates: Rates, rows: Rows, work: Work) -> None:
                 entry = load(rates.entry, t * work.strata + stratum, k)
                 for a in range(_places(work)):
                     store(
-                        work.arriving, (first + t) * _places(work) + a, k, entry * _share(rates, t, a)
+                        work.arriving,
+                        (first + t) * _places(work) + a,
+                        k,
+                        entry * _share(rates, t, a),
                     )
         if work.visitor >= 0:
             _follow(rows, work, stratum, work.visitor < 0)
@@ -433,7 +438,10 @@ def backward_heads(rates: Rates, rows: Rows, work: Work, d: Rates) -> None:
 def _visiting_back(rates: Rates, work: Work, d: Rates, stratum: int, t: int, place: int) -> float:
     """Return the gradient in the members expected to be identified."""
     (members, each), visitor = _visiting(work, stratum, t, place), work.visitor
-    row, met = (stratum * work.occasions + t) * _places(work) + place, _met(work, stratum, t) + place
+    row, met = (
+        (stratum * work.occasions + t) * _places(work) + place,
+        _met(work, stratum, t) + place,
+    )
     worth = work.d_chance[row, visitor]
     in_log = worth * work.arriving[row, visitor]
     d.visitor_ratio[t] += worth * members * each

@@ -16,7 +16,7 @@ def watched(census: Census, design: Design) -> dict[str, Any]:
         "survival": (shown[1:], 1),
     }
     return {
-        f"{quantity} of {group} animals {windows.when(histories.labels[t])}": (
+        f"{quantity} of {group.replace('transient', 'seldom-seen')} animals {windows.when(histories.labels[t])}": (
             census.by_group[quantity][:, g, t - lag]
         )
         for quantity, (occasions, lag) in covered.items()

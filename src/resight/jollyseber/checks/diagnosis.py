@@ -178,6 +178,8 @@ def spread(abundance: NDArray[Any]) -> NDArray[np.float64]:
 
 def _simpler(design: Design) -> str:
     spec = design.spec
+    if spec.name == "constant":
+        return "fewer terms"
     simpler = "`--model time`" if spec.clusters > 1 else "`--model constant`"
     if spec.surveys:
         simpler = "`--model robust-constant`" if spec.clusters > 1 else 'away = "none"'
@@ -311,7 +313,7 @@ def _shared_luck(design: Design, c_hat: float) -> Iterator[Concern]:
         yield Concern(
             "seen_together",
             "serious",
-            ("abundance",),
+            ("abundance", "projection"),
             "Animals are seen together, which pulls a robust design's abundance down: by about a "
             "fifth in simulated three-year studies, which c-hat does not make up for.",
         )

@@ -20,8 +20,6 @@ from resight.jollyseber.hmm import AWAY, TINY, Array, Indices, Life
 from resight.jollyseber.latent import residents
 from resight.jollyseber.latent.components import Components
 
-SIGNS = ("seen_once", "runs")
-
 
 class Summaries(NamedTuple):
     """Counts that describe a study, with draws along the first axis."""
@@ -29,33 +27,30 @@ class Summaries(NamedTuple):
     years_seen: Array  # animals identified on 1, 2, ... occasions
     new: Array
     m_array: Array  # released x next identified; column 0 is "never again"
-    moves: Array  # the site of an identification x that of the next
     by_group: Array  # identified, as known groups x occasions
-    pairs: Array  # identifications of one animal that lie 0, 1, ... occasions apart; not expected
-    runs: Array  # identifications on successive occasions, beyond those due to chance; not expected
+    # The next three are only counted, and have no expectations.
+    moves: Array  # changes of site that another identification follows, and those that it undoes
+    pairs: Array  # identifications of one animal that lie 0, 1, ... occasions apart
+    runs: Array  # identifications on successive occasions, beyond those due to chance
     once: Array  # animals identified once, by kind; in expectation only
 
     @classmethod
     def zeros(cls, draws: int, design: Design) -> "Summaries":
-        (t, sites), groups = design.surveyed.shape, max(len(design.known_groups), 1)
-        shapes = [
-            (t,),
-            (t,),
-            (t, t),
-            (sites, sites),
-            (groups, t),
-            (t,),
-            (),
-            (design.spec.clusters + 1,),
-        ]
+        t, groups = design.histories.occasions, max(len(design.known_groups), 1)
+        shapes = (t,), (t,), (t, t), (groups, t), (2,), (t,), (), (design.spec.clusters + 1,)
         return cls._make(np.zeros((draws, *shape)) for shape in shapes)
 
 
 def distances(design: Design) -> tuple[str, ...]:
     """The summaries whose Freeman-Tukey distances are measured."""
     groups = design.known_groups and (design.predictors.names.group.values >= 0).all()
-    more = {"moves": design.sites, "by_group": groups, "surveys_seen": design.spec.surveys}
+    more = {"by_group": groups, "surveys_seen": design.spec.surveys}
     return "years_seen", "new", "m_array", *(name for name, wanted in more.items() if wanted)
+
+
+def signs(design: Design) -> tuple[str, ...]:
+    """The counts that are too high with visitors, with time away, and with a home to go back to."""
+    return "seen_once", "runs", *["moves"] * bool(design.sites)
 
 
 def observed_summaries(design: Design) -> Summaries:
@@ -91,7 +86,7 @@ def replicate_studies(
     """Simulate a study from each draw, and set both it and the real one against that draw.
 
     Besides `counts_of` each, this gives ``freeman_tukey`` as draws x (real, new) x `distances`,
-    and ``signs`` as draws x (real, new) x `SIGNS`.
+    and ``signs`` as draws x (real, new) x `signs`.
     """
     design = rates.design
     real, names = observed_summaries(design), distances(design)
@@ -102,10 +97,12 @@ def replicate_studies(
         found = np.stack([_freeman_tukey(one, expected, names) for one in (real, new)], axis=1)
         if design.spec.surveys:
             found = np.dstack([found, times_identified(part, rng)])
-        signs = np.empty((len(part), 2, len(SIGNS)))
-        signs[:, 0] = real.years_seen[0, 0], real.runs[0]
-        signs[:, 1] = np.column_stack([_seen_once(part, expected, rng), new.runs])
-        return counts_of(new) | {"freeman_tukey": found, "signs": signs}
+        counts = np.empty((len(part), 2, 3))
+        counts[:, 0, 0], counts[:, 1, 0] = real.years_seen[0, 0], _seen_once(part, expected, rng)
+        for k, study in enumerate((real, new)):
+            counts[:, k, 1] = study.runs
+            counts[:, k, 2] = study.moves[:, 1] / study.moves[:, 0].clip(1)
+        return counts_of(new) | {"freeman_tukey": found, "signs": counts[..., : len(signs(design))]}
 
     parts = rates.parts(3 * design.histories.occasions**2)
     with ThreadPoolExecutor(cores) as pool:
@@ -122,7 +119,7 @@ def _freeman_tukey(study: Summaries, expected: Summaries, names: tuple[str, ...]
     found = []
     for name in (name for name in names if name in Summaries._fields):
         counts, usual = getattr(study, name), getattr(expected, name).clip(0)
-        if name in ("m_array", "moves"):  # judged given the numbers released, as is usual
+        if name == "m_array":  # judged given the numbers released, as is usual
             usual = usual * (counts.sum(axis=2) / (usual.sum(axis=2) + TINY))[..., None]
         found.append(((np.sqrt(counts) - np.sqrt(usual)) ** 2).reshape(len(usual), -1).sum(axis=1))
     return np.column_stack(found)
@@ -213,8 +210,10 @@ def _add(
             to.pairs[d, times[i] - times[j]] += 1
         if i:
             to.m_array[d, times[i - 1], times[i]] += 1
-            to.moves[d, sites[times[i - 1]], sites[times[i]]] += 1
             to.runs[d] += order[times[i]] == order[times[i - 1]] + 1
+        if i > 1 and sites[times[i - 2]] != sites[times[i - 1]]:
+            to.moves[d, 0] += 1
+            to.moves[d, 1] += sites[times[i - 2]] == sites[times[i]]
 
 
 class _Room(NamedTuple):
@@ -338,7 +337,9 @@ def _expect(room: _Room, start: int, t: int, sites: int, released: float) -> flo
         for a in range(places):
             store(room.living, (size + most - 1) * places + a, k, spread(0.0))
             for site in range(sites):
-                store(room.living, (t * sites + site) * places + a, k, spread(1.0 * (a == 1 + site)))
+                store(
+                    room.living, (t * sites + site) * places + a, k, spread(1.0 * (a == 1 + site))
+                )
         for site in range(sites):
             p, now = load(room.p, site, k), t * sites + site
             for last in range(start * sites, t * sites):
@@ -377,4 +378,3 @@ def _collect(room: _Room, d: int, sites: int, expected: Summaries) -> None:
                     store(room.again, row, k, spread(0.0))
                     expected.m_array[d, s, t] += both
                     expected.m_array[d, s, 0] -= both
-                    expected.moves[d, origin, site] += both

@@ -295,11 +295,11 @@ class Design:
         used |= {"group_share": self.strata.levels > 1, "learning": self.strata.learnt}
         names = {term.name for terms in self.terms.values() for term in terms}
         used |= {f"{n}_sd": n in names for n in ("detection_group_year", "detection_site_year")}
-        priors = {name: prior for name, prior in self._stated.items() if used.get(name, True)}
+        own: dict[str, Prior] = {}
         for rate, terms in self.terms.items():
             for term in terms:
-                priors |= self.predictors.prior_of(rate, term)
-        return priors
+                own |= self.predictors.prior_of(rate, term)
+        return {n: p for n, p in self._stated.items() if n in own or used.get(n, True)} | own
 
     @property
     def structure(self) -> str:

@@ -44,7 +44,7 @@ def parse(formula: str, rate: str) -> tuple[Written, ...]:
         raise InputError(
             f"The terms of {rate} cannot be read: {text[:200]!r}. Write names joined by +, : or *, "
             "with (1|a:b) for a random effect, since(x), factor(x), and `backticks` around a name "
-            "that has spaces."
+            "that has spaces. For log(x) or the like, make a column of it."
         ) from error
     distinct = {(frozenset(term.names), term.random): term for term in terms}
     return tuple(sorted(distinct.values(), key=lambda term: len(term.names)))

@@ -169,7 +169,9 @@ class Grid:
         for k in np.flatnonzero(own).tolist():
             matrix[:, k] = self.used(columns[k])[example]
         if not variable.levels:
-            return Curve(distinct + variable.mean, weights, matrix)
+            return Curve(
+                np.array([float(f"{x:.6g}") for x in distinct + variable.mean]), weights, matrix
+            )
         return Curve(np.array([*variable.levels, "unknown"])[distinct.astype(int)], weights, matrix)
 
 

@@ -101,7 +101,7 @@ def assemble(
         animal=histories.ids,
         study=_STUDIES,
         summary=replicates.distances(design),
-        sign=replicates.SIGNS,
+        sign=replicates.signs(design),
     )
     sampled = layout.sampled
     posterior = {

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from resight._core.arguments import generator, whole
 from resight._core.concerns import Concern, Judged, summarised, verdict_of
 from resight._core.errors import InputError
-from resight._core.files import PathLike
+from resight._core.files import PathLike, write_tree
 from resight.demography.vital_rates import VitalRates
 from resight.histories import Histories
 from resight.histories.storage import from_dataset
@@ -238,7 +238,7 @@ class Fit(Judged):
 
     def save(self, path: PathLike) -> None:
         """Write one netCDF file, which `load`, ArviZ and xarray all open."""
-        storage.write_tree(self.idata, path)
+        write_tree(self.idata, path)
 
     def __repr__(self) -> str:
         return words.describe(self)

@@ -122,7 +122,6 @@ def concerns(fit: Fit) -> Iterator[Concern]:
         "The catalogue may have grown rather than the population, as more animals joined than "
         f"births can supply: {', and '.join(map(named, found['runs']))}.",
         remedy
-        + "; if the surveys reached new sites, name them with `--site-column`"
-        * (not fit._design.sites)
-        + "; for a species that breeds faster, give `--max-birth-rate`.",
+        + "; name any new sites with `--site-column`" * (not fit._design.sites)
+        + "; for a faster breeder, give `--max-birth-rate`.",
     )

@@ -13,7 +13,6 @@ from resight._core.errors import InputError
 from resight._core.intervals import summarise
 from resight.jollyseber.checks.diagnosis import EVERYTHING
 from resight.jollyseber.checks.overdispersion import shared_luck
-from resight.jollyseber.checks.replicates import SIGNS
 from resight.jollyseber.results.tables import marked
 
 if TYPE_CHECKING:
@@ -32,7 +31,8 @@ _NAMES = {
     "runs": "runs of identifications",
 }
 # The checks that a study of so many occasions gives something to judge.
-_NEEDS = {"years_seen": 2, "new": 2, "m_array": 2, "seen_once": 3, "runs": 5}
+_NEEDS = {"years_seen": 2, "new": 2, "m_array": 2, "by_group": 2}
+_NEEDS |= {"seen_once": 3, "moves": 3, "runs": 5}
 
 
 def _lagged(fit: Fit) -> tuple[Any, Any, Any]:
@@ -122,9 +122,9 @@ def concerns(fit: Fit) -> Iterator[Concern]:
         causes.append("visitors or missed matches would make abundance far too high")
     if _NAMES["runs"] in names and "away_leave" not in design.priors:
         causes.append("animals that go away for a time would make abundance too low")
-    if fit.model.clusters == 1 and names & {
-        _NAMES[n] for n in ("years_seen", "surveys_seen", *SIGNS)
-    }:
+    # A poor fit to the new animals spoils the counts of years seen too.
+    uneven = ["surveys_seen", *("years_seen", "seen_once", "runs") * (_NAMES["new"] not in names)]
+    if fit.model.clusters == 1 and names & {_NAMES[name] for name in uneven}:
         causes.append("animals that differ in detection would make abundance too low")
     listing = ", ".join(
         f"{row.check}: p {'< 0.001' if row.p_value < 0.001 else f'= {row.p_value:.3f}'}"
@@ -133,6 +133,8 @@ def concerns(fit: Fit) -> Iterator[Concern]:
     remedy = "Look for visitors who stay many years, a change of study area, or lost marks."
     if causes:
         remedy = f"Refit with `--model {'robust' if fit.model.surveys else 'field'}`."
+    elif _NAMES["moves"] in names:
+        remedy = "Animals go back to sites that they know: quote the moves as averages only."
     elif _NAMES["by_group"] in names:
         remedy = f'Refit with `--detection "(1|{design.predictors.names.group.name}:year)"`.'
     yield Concern(

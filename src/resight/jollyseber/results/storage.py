@@ -8,17 +8,16 @@ import numpy as np
 import xarray as xr
 
 from resight._core.errors import InputError
-from resight._core.files import PathLike, write_bytes
+from resight._core.files import PathLike
 
 FORMAT = 3
 FILE_NAME = "fit.nc"
 _NODES = ("posterior", "components", "discrepancy", "animals", "histories")
 # The last bits of a draw are noise that cannot be compressed. The large variables are rounded to
 # these powers of two, all far finer than the Monte Carlo error of anything made from them.
-_STEPS = {"raw": -6, "history": -6, "logit_detection": -10, "logit_survival": -10}
+_STEPS = {"raw": -8, "history": -6, "logit_detection": -10, "logit_survival": -10}
 _STEPS |= {"detection": -14, "survival": -16, "recruitment": -16}
 _ENTRY_BITS = 12  # shares can be tiny, so these are significant bits
-_CHUNK = 2**20
 
 
 def rounded(tree: xr.DataTree) -> xr.DataTree:
@@ -33,31 +32,6 @@ def rounded(tree: xr.DataTree) -> xr.DataTree:
                 steps = np.rint(np.ldexp(variable.values, -power))
                 node[str(name)] = variable.copy(data=np.ldexp(steps, power))
     return tree
-
-
-def write_tree(tree: xr.DataTree, path: PathLike) -> None:
-    def packing(variable: xr.Variable) -> dict[str, object]:
-        chunks = list(variable.shape)
-        if variable.dims[:2] == ("chain", "draw"):
-            chunks[:2] = 1, int(np.clip(_CHUNK // np.prod(chunks[2:]), 1, chunks[1]))
-        # Without checksums, a damaged stretch of numbers would be read as other numbers.
-        return {
-            "fletcher32": True,
-            "zlib": True,
-            "shuffle": True,
-            "complevel": 1,
-            "chunksizes": tuple(chunks),
-        }
-
-    encoding = {
-        node.path: {
-            name: packing(variable)
-            for name, variable in node.dataset.variables.items()
-            if variable.dtype.kind in "biuf" and variable.ndim and variable.size
-        }
-        for node in tree.subtree
-    }
-    write_bytes(tree.to_netcdf(engine="h5netcdf", encoding=encoding), path)
 
 
 def read_tree(path: PathLike) -> xr.DataTree:

@@ -68,9 +68,9 @@ def abundance(fit: Fit, groups: Sequence[str]) -> pd.DataFrame:
     parts = []
     for group in groups:
         draws = fit._draws("abundance", group)[:, shown]
-        weak = fit.diagnose().weakly_identified & (
-            (spread(draws) > WEAK_RATIO) | (group != "resident")
-        )
+        wide = spread(draws) > WEAK_RATIO
+        weak = wide | (group != "resident") if fit.diagnose().weakly_identified else wide
+        weak &= fit.diagnose().weakly_identified or group in ("all", "total")
         note = _notes(end=_ends(fit)[shown], gap=~_surveyed(fit, group)[shown], weak=weak)
         labels = [histories.labels[t] for t in shown]
         parts.append(

@@ -53,7 +53,7 @@ def vital_rates(
     first, last = windows.span_between(histories, fit.model, *(window or (None, None)))
     if (empty := emptiness(fit, group)) > MOST_EMPTY:
         raise InputError(
-            f"No cluster is {group} in {empty:.1%} of the draws, so the group has no rates. "
+            f"The group '{group}' is empty in {empty:.1%} of the draws, so it has no rates. "
             "Refit with another resident threshold, or without one."
         )
     survival, recruitment = (rate[:, first:last] for rate in yearly_rates(fit, group))
