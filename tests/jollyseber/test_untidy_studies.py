@@ -65,7 +65,7 @@ def fit_of(name):
 
 
 def assert_near(row, truth, *, within=0, share=0):
-    """The median is ``within`` so much of the truth, or that ``share`` of it, however wide it is."""
+    """The median is ``within`` so much of the truth, or ``share`` of it, whatever the interval."""
     assert (np.abs(np.asarray(row["median"]) - truth) <= within + share * np.abs(truth)).all()
 
 
