@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from resight._core.formats import counted, listed, span
 from resight.histories.reading.options import flag
 from resight.jollyseber.results.words import RATE_NAMES, term_in_words
-from resight.jollyseber.spec import priors_of
+from resight.jollyseber.spec import PRESETS, priors_of
 from resight.plots.occasions import Occasions
 from resight.report.words import interval
 from resight.viability.display import asked
@@ -146,6 +146,7 @@ def outline(fit: Fit) -> str:
         "constant detection": "detection_year_sd" not in fit._design.priors,
         "visitors": summary["visitors"],
         "time away": summary["time_away"],
+        "the analyst's settings": fit.model.name not in PRESETS,
         "extended by the analyst": fit._settings["extended"],
         f"c-hat {summary['c_hat']:.2f}": summary["c_hat"] > 1,
     }
