@@ -119,7 +119,9 @@ def test_a_short_study_gets_tables_and_a_report_but_no_projection(tmp_path, caps
     assert summary["projections"] == []
     draws = rs.load(out).idata["posterior"]["abundance"].sel(group="all")[..., -1]
     assert summary["pbr"]["limit"] == pytest.approx(float(draws.quantile(0.2)) * 0.04 / 2 * 0.5)
-    assert "How many may be taken?" in (out / "report.html").read_text(encoding="utf-8")
+    with pytest.raises(SystemExit, match="3"):
+        main(["report", str(out), "--json"])
+    assert "pbr" in [answer["key"] for answer in json.loads(capsys.readouterr().out)["answers"]]
     assert reason in summary["not_projected"]
     assert "present" in set(pd.read_csv(out / "abundance.csv")["group"])
 

@@ -44,7 +44,7 @@ def in_brief(
     for label, text, spoilt in rows:
         lines.append(_wrapped(f"{label}  ".ljust(indent), text + " [unreliable]" * spoilt))
     room = _LINES - len("\n".join(lines).splitlines())
-    return "\n".join([*lines, *_worst(concerns, room)])
+    return "\n".join([*lines, *_worst(concerns, room, fit.diagnose().converged)])
 
 
 def _spoilt(result: Fit | Projection, subject: str) -> bool:
@@ -162,11 +162,12 @@ def _outlook(fit: Fit, risk: Mapping[str, Any]) -> str:
     )
 
 
-def _worst(concerns: Sequence[Concern], room: int) -> list[str]:
+def _worst(concerns: Sequence[Concern], room: int, converged: bool) -> list[str]:
     """Lesser faults of the data are what ``check`` shows, so they are listed only if alone."""
     raised = [concern for concern in concerns if concern.severity != "note"]
     fresh = [c for c in raised if c.severity == "serious" or "data" not in c.affects]
-    failed = [c for c in raised if c.code == NOT_CONVERGED]  # the others then rest on bad draws
+    # Without convergence, the other concerns rest on bad draws.
+    failed = [c for c in raised if c.code == NOT_CONVERGED and not converged]
     shown = (failed or fresh or raised)[:_MOST_CONCERNS]
     lines = [_wrapped("- ", f"{'Serious: ' * (c.severity == 'serious')}{c}") for c in shown]
     while lines[1:] and len("\n".join(lines).splitlines()) + (len(lines) < len(raised)) >= room:
