@@ -21,6 +21,8 @@ manual_contents = {
         "docs/data",
         "docs/results",
         "docs/troubleshooting",
+        "docs/terms",
+        "docs/sites",
         "docs/robust",
         "docs/ages",
         "docs/calving",
