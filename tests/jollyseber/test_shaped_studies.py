@@ -36,7 +36,7 @@ def test_abundance_stays_right_when_size_affects_detection(tmp_path):
 
 
 def test_survival_by_sex_stays_right_when_most_animals_are_unsexed():
-    study = plain_study(animals=2500, years=9, sex={"learning": 0.15, "survival": -0.8})
+    study = plain_study(animals=2500, years=9, sex={"learned": 0.15, "survival": -0.8})
     assert (study.histories.biographies.sex == "").mean() > 0.5
     fit = quiet_fit(study.histories, model="constant", survival="sex", **SHORT)
     assert_near(effect(fit, "survival", "sex[M]"), -0.8, within=0.35)
@@ -46,7 +46,7 @@ def test_survival_by_sex_stays_right_when_most_animals_are_unsexed():
 
 
 def test_the_column_behind_shared_luck_is_named_and_its_term_ends_the_need_for_c_hat():
-    histories = plain_study(animals=400, years=10, schools={"count": 4, "year_sd": 1.5}).histories
+    histories = plain_study(animals=400, years=10, schools={"count": 4, "luck": 1.5}).histories
     model = rs.ModelSpec.read("time").replace(c_hat="auto")
     fit = quiet_fit(histories, model=model.replace(c_hat=1.5), **TINY_FIT)
     (luck,) = (concern for concern in fit.concerns if concern.code == "luck_of_groups")

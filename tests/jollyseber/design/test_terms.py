@@ -143,6 +143,6 @@ def test_deer_mice_give_the_published_values_of_huggins_model(real_data, terms, 
         return Components(values | {"logit_detection": (columns @ b)[None, None]}, design)
 
     best = optimize.minimize(lambda b: -2 * design.kernel(rates(b).flat[0])[0], 0 * columns[0])
-    assert best.fun == pytest.approx(deviance, abs=0.005)
+    assert round(best.fun / 2, 2) == deviance / 2  # the published one is twice a rounded number
     found = np.bincount(design.strata.pool_of) / rates(best.x).identified[0, :, 0]
     assert found.sum() == pytest.approx(size, abs=0.005)
