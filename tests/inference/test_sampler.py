@@ -106,6 +106,19 @@ def test_after_a_pilot_the_chains_go_on_from_where_they_were_with_the_new_datum(
     assert np.array_equal(tidied[4:], seen[0].ends)
 
 
+@pytest.mark.parametrize(("lower", "restarted"), [(30, 1), (1, 0)])
+def test_a_chain_in_a_mode_of_no_weight_starts_again_from_the_others(lower, restarted):
+    with pm.Model() as model:
+        x = pm.Flat("x")
+        pm.Potential("modes", pm.math.logaddexp(-((x - 50) ** 2), -((x + 50) ** 2) - lower))
+    starts = [np.array([x]) for x in (50.0, -50, 50, 50)]
+    sampled = sample(
+        density_of_model(model), settings(), watch, pilot=lambda _: None, starts=starts
+    )
+    assert sampled.settings["restarted"] == restarted
+    assert sampled.convergence.converged == bool(restarted)
+
+
 def test_the_offset_changes_the_draws_but_not_the_seed(normal, monkeypatch):
     found = []
     for offset in "0", "1", "0":

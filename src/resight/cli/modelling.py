@@ -69,8 +69,6 @@ def fit_data(histories: "Histories", seed: int | None, fitting: dict[str, Any]) 
     share = _share(histories, *map(fitting.get, _SHARE))
     import_later("h5netcdf")
     fit = resight.fit(histories, seed=seed, **{k: v for k, v in fitting.items() if k not in _SHARE})
-    if fitting.get("marked_share") == "auto":
-        fit = fit._with_settings(marked_share_from_log=True)
     return fit.with_marked_share(**share) if share else fit
 
 
@@ -80,11 +78,7 @@ def _share(
     """The arguments of `Fit.with_marked_share`, checked; none if no total was asked for."""
     from resight.jollyseber.results.marked import share_shapes
 
-    if estimate == "auto":
-        if (marked, unmarked, se) != (None, None, None):
-            raise InputError("--marked-share auto finds its own error. Give no SE or counts.")
-        estimate, se = histories._marked_share()
-    elif estimate is not None:
+    if estimate not in (None, "auto"):
         try:
             estimate = float(estimate)
         except ValueError:
@@ -94,7 +88,7 @@ def _share(
     share = {"marked": marked, "unmarked": unmarked, "estimate": estimate, "se": se}
     if all(value is None for value in share.values()):
         return {}
-    share_shapes(**share)
+    share_shapes(histories, **share)
     return share
 
 

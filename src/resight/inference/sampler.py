@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from resight._core.arguments import probability, whole
 from resight._core.errors import InputError
@@ -25,6 +26,7 @@ _TOLERATED = {0.95: 0.0005, 0.99: 0.0025}
 # In this share of tuning the chains find the posterior's bulk. That needs no long or careful paths,
 # which from a random start can cost as much as all the draws.
 _SETTLING_SHARE, _SETTLING = 0.25, {"maxdepth": 5, "target_accept": 0.7}
+_FAR_BEHIND = 10.0  # in log density
 _MOST_STORED_VALUES = 2 * 10**9
 
 
@@ -106,7 +108,8 @@ def sample[T](
         Mends a point that a chain will start from. With it, the chains first settle on short paths.
     pilot
         Sees the first draws, once. It may return another density of the same parameters, on which
-        the chains then tune from where they are. Otherwise they go on, and nothing is lost.
+        the chains then tune from where they are. They also tune again if some are `lagging`, and
+        then start from the others. Otherwise they go on, and nothing is lost.
     starts
         Points that have settled already, such as the `Chains.ends` of a like density.
     """
@@ -120,6 +123,17 @@ def sample[T](
     return sampled
 
 
+def lagging(chains: Chains) -> NDArray[np.bool_]:
+    """The chains that are held in a lesser mode, which no length of run would let them leave.
+
+    Their log density is lower than the best chain's by more than it varies within a chain, and by
+    so much that the mode can have next to no weight.
+    """
+    logs = chains.statistics["lp"]
+    means = logs.mean(axis=1)
+    return means.max() - means > max(np.median(logs.std(axis=1)), _FAR_BEHIND)
+
+
 @dataclass
 class _Sampler:
     density: Density
@@ -128,6 +142,7 @@ class _Sampler:
     tidy: Callable[[Point], Point] | None = None
     pilot: Callable[[Chains], Density | None] | None = None
     starts: Sequence[Point | None] | None = None
+    rescued: int = 0
 
     def __post_init__(self) -> None:
         self.target_accept, self._seeds = self.plan.target_accept, self.plan.seeds(0)
@@ -157,6 +172,7 @@ class _Sampler:
             "draws": chains.diverging.shape[1],
             "thinning": chains.thinning,
             "target_accept": self.target_accept,
+            "restarted": self.rescued,
         }
 
     def _run(self, **settings: Any) -> Run:
@@ -176,11 +192,16 @@ class _Sampler:
             self._until(run, 1, "Settling the chains")
 
     def _revised(self, run: Run) -> bool:
-        """Whether the pilot, if it is still to be run, has changed the density."""
-        pilot, self.pilot = self.pilot, None
-        revised = pilot and pilot(self._until(run, min(PILOT, self.plan.draws), "Tuning"))
+        """Whether the pilot, if it is still to be run, has changed the density or the starts."""
+        if not (pilot := self.pilot):
+            return False
+        self.pilot, chains = None, self._until(run, min(PILOT, self.plan.draws), "Tuning")
+        if self.plan.longest > 1 and (behind := lagging(chains)).any():
+            self.rescued, ahead = int(behind.sum()), np.flatnonzero(~behind)
+            self.starts = [chains.ends[k] for k in np.resize(ahead, len(behind))]
+        revised = pilot(chains)
         self.density = revised or self.density
-        return revised is not None
+        return bool(revised or self.rescued)
 
     def _doubling(self, run: Run, title: str) -> Iterator[Chains]:
         """The chains at each length, thinned to ``plan.draws``."""

@@ -164,7 +164,7 @@ class Tally(NamedTuple):
     """Sums over animals. The last five axes are draws x occasions x strata x kinds x places."""
 
     counts: Indices  # ALIVE, ENTERED, DYING and IDENTIFIED
-    chances: Array  # of living to the next occasion, and of being identified on this one
+    chances: Array  # where there are cohorts: of living to the next occasion, and of being seen
     members: Indices  # animals x occasions: the draws in which each is a living member
 
 
@@ -180,7 +180,7 @@ def draw_states(
 ) -> None:
     """Draw each animal's states, given its record and kind as draws x animals, and count them."""
     ahead, _, row = room
-    occasions = futures.says.shape[1]
+    occasions, cohorts_differ = futures.says.shape[1], len(life.stratum) > life.weight.shape[1]
     for d in range(len(record)):
         for animal in range(record.shape[1]):
             i, k, state = record[d, animal], kind[d, animal], WAITING
@@ -209,12 +209,14 @@ def draw_states(
                 place = state - AWAY
                 tally.counts[ALIVE, d, t, stratum, k, place] += 1
                 tally.counts[ENTERED, d, t, stratum, k, place] += before == WAITING
-                tally.chances[1, d, t, stratum, k, place] += detection(life, d, cohort, k, t, place)
+                if cohorts_differ:
+                    chance = detection(life, d, cohort, k, t, place)
+                    tally.chances[1, d, t, stratum, k, place] += chance
                 tally.members[animal, t] += k < life.clusters
                 if says >= SEEN:
                     cohort = futures.cohort[i]
                     tally.counts[IDENTIFIED, d, t, stratum, k, place] += 1
-                if t < occasions - 1:
+                if cohorts_differ and t < occasions - 1:
                     lives = survival(life, d, cohort, k, t + 1, place)
                     tally.chances[0, d, t, stratum, k, place] += lives
 

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from scipy.special import expit
 
 from resight._core.concerns import Concern, from_sentences, ranked, sentences, verdict_of
-from resight._core.formats import listed
+from resight._core.formats import counted, listed
 from resight.histories.conventions import UNKNOWN_GROUP
 from resight.histories.core import MIN_OCCASIONS
 from resight.histories.describing.closure import closure_test
@@ -391,6 +391,9 @@ def _of_terms(fit: Fit) -> Iterator[Concern]:
     if reason := fit._settings.get("slow_because"):
         text = f"The model was sampled through PyTensor, about ten times slower, for its {reason}."
         yield Concern("slow_model", "note", (), text)
+    if restarted := fit._settings["sampler"].get("restarted"):
+        text = f"{counted(restarted, 'chain')} settled on a far less probable account of the data."
+        yield Concern("restarted", "note", (), text, "Each was begun again from the others.")
     if design.predictors.names.ages:
         yield from design.histories._birth_season_concerns()
 

@@ -6,7 +6,7 @@ import copy
 import json
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -200,7 +200,7 @@ class Fit(Judged):
         *,
         marked: int | None = None,
         unmarked: int | None = None,
-        estimate: float | None = None,
+        estimate: float | Literal["auto"] | None = None,
         se: float | None = None,
     ) -> Fit:
         """A copy with the further group ``total``, which counts unmarked animals too.
@@ -208,11 +208,14 @@ class Fit(Judged):
         Give counts of ``marked`` and ``unmarked`` animals, or an ``estimate`` of the marked share
         with its ``se``. The share is taken to be constant, and unmarked animals to have the same
         rates. Counts must be of independent animals; from repeated photographs, give an SE.
+        ``estimate="auto"`` takes both from a log that was read with ``min_distinctiveness``.
         """
-        shapes = marking.share_shapes(marked, unmarked, estimate, se)
+        shapes = marking.share_shapes(self.histories, marked, unmarked, estimate, se)
         tree = self.idata.copy()
         tree["posterior"] = marking.with_total(tree["posterior"].to_dataset(), shapes, self.seed)
-        return Fit(tree)._with_settings(marked_share=shapes)
+        return Fit(tree)._with_settings(
+            marked_share=shapes, marked_share_from_log=estimate == "auto"
+        )
 
     def alive(self, *, draws: int = 100, seed: int | None = None) -> xr.DataArray:
         """Fresh draws of the identified animals that were living members, by occasion."""

@@ -8,12 +8,19 @@ import xarray as xr
 
 from resight._core.arguments import is_number
 from resight._core.errors import InputError
+from resight.histories import Histories
 
 _COUNTED = ("abundance", "recruits", "deaths")
 
 
-def share_shapes(marked: Any, unmarked: Any, estimate: Any, se: Any) -> tuple[float, float]:
+def share_shapes(
+    histories: Histories, marked: Any, unmarked: Any, estimate: Any, se: Any
+) -> tuple[float, float]:
     """The shapes of the marked share's beta distribution, from counts or an estimate and its SE."""
+    if estimate == "auto":
+        if (marked, unmarked, se) != (None, None, None):
+            raise InputError("`--marked-share auto` finds its own error. Give no SE or counts.")
+        estimate, se = histories._marked_share()
     given = {"marked": marked, "unmarked": unmarked, "estimate": estimate, "se": se}
     given = {name: value for name, value in given.items() if value is not None}
     if set(given) not in ({"marked", "unmarked"}, {"estimate", "se"}):
