@@ -66,7 +66,10 @@ def install(*requirements: object) -> None:
 
 def build(wheel: Path) -> None:
     """Make the Windows Python, unless it is there with today's versions of the libraries."""
-    constraints, stamp = ROOT / "constraints.txt", HOME / "constraints.txt"
+    # pip judges markers by this system, so it sees neither Windows' own pins nor its colorama.
+    pins = (ROOT / "constraints.txt").read_text("utf-8").replace('"win32"', f'"{sys.platform}"')
+    constraints, stamp = wheel.with_name("constraints.txt"), HOME / "constraints.txt"
+    constraints.write_text(pins, "utf-8")
     if stamp.exists() and stamp.read_bytes() == constraints.read_bytes():
         shutil.rmtree(PYTHON / "Lib" / "site-packages" / "resight", ignore_errors=True)
         install("--no-deps", wheel)
@@ -76,7 +79,6 @@ def build(wheel: Path) -> None:
     HOME.mkdir(parents=True, exist_ok=True)
     where = ["--root-prefix", HOME / "packages", "--prefix", PYTHON, "--platform", "win-64"]
     run("micromamba", "create", "--yes", *where, "-c", "conda-forge", f"python={VERSION}")
-    # pip judges markers by this system, so it does not see that Windows needs colorama.
     install("-c", constraints, wheel, "pytest", "hypothesis", "colorama")
     (PYTHON / "DLLs" / "_wmi.pyd").unlink()  # optional, and Wine 8 cannot answer its queries
     library = PYTHON / "bcryptprimitives.dll"
