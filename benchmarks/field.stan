@@ -80,7 +80,7 @@ data {
   int<lower=0, upper=1> stays;           // whether visitors may stay
 }
 transformed data {
-  int C = 8;
+  int C = 7;
   int K = C + 1;
   int n = sum(animals);
   vector[U] count = to_vector(animals);

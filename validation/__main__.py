@@ -3,7 +3,16 @@
 import subprocess
 import sys
 
-STUDIES = ("real_data", "jags", "calibration", "simulated", "outlook", "calving", "life_cycle", "chain")
+STUDIES = (
+    "real_data",
+    "jags",
+    "calibration",
+    "simulated",
+    "outlook",
+    "calving",
+    "life_cycle",
+    "chain",
+)
 
 if __name__ == "__main__":
     missed = []

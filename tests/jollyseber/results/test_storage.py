@@ -144,6 +144,19 @@ def test_a_fit_saved_in_format_2_opens_whole():
     assert fit.replicate(draws=2, seed=1).any("occasion").all()
 
 
+def test_a_fit_saved_in_format_3_opens_whole():
+    """The file is frozen: a simulated study with sites, visitors who stay, and terms."""
+    fit = rs.load(FOLDER / "fit-format-3.nc")
+    for name, rows in pd.read_csv(FOLDER / "fit-format-3.csv").groupby("table"):
+        columns = ["median", "lower95", "upper95"]
+        np.testing.assert_allclose(getattr(fit, name)()[columns], rows[columns], atol=1e-6)
+    summary = fit.summary()
+    assert summary["terms"]["survival"] == ["sex", "site", "since(injured)"]
+    assert summary["visitors"]["mean_stay"]["median"] > 1
+    assert fit.groups[-2:] == ("A", "B")
+    assert fit.replicate(draws=2, seed=1).any("occasion").all()
+
+
 @pytest.mark.parametrize(
     ("version", "codes"),
     [
