@@ -142,7 +142,8 @@ def announce(concerns: Iterable[Concern], stacklevel: int = 3) -> None:
     for concern in ranked(concerns):
         if concern.severity != "note":
             kind: Any = DataWarning if "data" in concern.affects else ModelWarning
-            warning = (ConvergenceWarning if concern.code == NOT_CONVERGED else kind)(str(concern))
+            kind = ConvergenceWarning if concern.code == NOT_CONVERGED else kind
+            warning: Any = kind(str(concern))
             warning.concern = concern
             warnings.warn(warning, stacklevel=stacklevel)
 
