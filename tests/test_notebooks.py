@@ -17,8 +17,8 @@ def figures(notebook):
     return sum("image/png" in output.get("data", ()) for output in outputs(notebook))
 
 
-def test_all_five_are_found():
-    assert len(NOTEBOOKS) == 5
+def test_all_six_are_found():
+    assert len(NOTEBOOKS) == 6
 
 
 @each_notebook
