@@ -214,7 +214,7 @@ class Fit(Judged):
         tree = self.idata.copy()
         tree["posterior"] = marking.with_total(tree["posterior"].to_dataset(), shapes, self.seed)
         return Fit(tree)._with_settings(
-            marked_share=shapes, marked_share_from_log=estimate == "auto"
+            marked_share=shapes, marked_share_from_log=isinstance(estimate, str)
         )
 
     def alive(self, *, draws: int = 100, seed: int | None = None) -> xr.DataArray:
