@@ -111,7 +111,7 @@ def test_a_chain_in_a_mode_of_no_weight_starts_again_from_the_others(lower, rest
     with pm.Model() as model:
         x = pm.Flat("x")
         pm.Potential("modes", pm.math.logaddexp(-((x - 50) ** 2), -((x + 50) ** 2) - lower))
-    starts = [np.array([x]) for x in (50.0, -50, 50, 50)]
+    starts = [np.array([x]) for x in (50.5, -50.5, 49.5, 50.2)]
     sampled = sample(
         density_of_model(model), settings(), watch, pilot=lambda _: None, starts=starts
     )

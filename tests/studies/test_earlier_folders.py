@@ -69,10 +69,10 @@ def test_refit_resumes_a_folder_of_format_2(tmp_path):
 def covariates_of(fit):
     return {
         f"{part}_covariates": {
-            "survey" if used.by_survey else "occasion": used.labels,
+            used.keys[0]: used.labels,
             used.names[0]: used.values[:, 0],
         }
-        for part, used in fit._design.covariates.items()
+        for part, (used,) in fit._design.covariates.items()
     }
 
 

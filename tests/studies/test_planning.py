@@ -9,6 +9,7 @@ from resight.studies import Power
 from resight.studies.batch.runner import Batch, Outcome
 from resight.studies.performance import tabulate
 from resight.studies.planning import declining_design
+from tests.jollyseber.cases import quiet_fit
 
 
 @pytest.mark.parametrize(
@@ -112,7 +113,7 @@ def test_a_plain_decline_is_found_and_any_study_can_be_repeated(tmp_path):
     study = resight.simulate(seed=row["seed"], **result.design)
     truth = study.truth.set_index("occasion")["abundance"]
     assert row["true_change"] == truth[1996] / truth[1993] - 1
-    fit = resight.fit(study.histories, seed=derive_seed(row["seed"], "fit"), **sampling)
+    fit = quiet_fit(study.histories, seed=derive_seed(row["seed"], "fit"), **sampling)
     assert row["change"] == fit.trend().change["median"]
 
     assert resight.power(studies=2, directory=tmp_path, **options).studies.equals(result.studies)

@@ -74,7 +74,7 @@ def test_a_two_year_robust_design_takes_covariates_by_survey():
     hours = {"hours": [3, 1, 4, 1, 5, 9], "date": short.surveys.labels}
     options = {"draws": 10, "tune": 20, "chains": 2, "detection_covariates": hours}
     fit = resight.refit({"a": short}, model="robust-constant", seed=1, **options)["a"]
-    assert fit._design.covariates["detection"].labels == short.surveys.labels
+    assert fit._design.covariates["detection"][0].labels == short.surveys.labels
 
 
 def test_a_scenario_without_a_fit_stays_in_view():

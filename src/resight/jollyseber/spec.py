@@ -41,11 +41,6 @@ _UNSTATED = {
     "detection_site_year_sd": "HalfNormal(0.5)",
 }
 _IN_FORMAT_3 = {"terms", "random_sd", "group_year_sd", "site_year_sd", "stay", "learning", "sites"}
-_FIELD_IN_FORMAT_2 = {
-    "clusters": 8,
-    "detection": {"group_year_sd": _OFF},
-    "visitors": {"stay": _OFF},
-}
 _CLASSES = 'give the first age of each class, rising from 0 as in [0, 1, 5], or "siler"'
 
 _Floor = Annotated[
@@ -278,9 +273,10 @@ class ModelSpec(_Table):
         base = values.pop("base", None)
         if base is not None and base not in PRESETS:
             raise InputError(f"{path}: 'base' is {base!r}. Use one of: {', '.join(PRESETS)}.")
-        start = cls.read(base).model_dump(exclude_none=True) if base else {}
-        if earlier and start.get("format") == FORMAT:  # it means the preset as that then was
-            start = _merged(start, _FIELD_IN_FORMAT_2)
+        start = {}
+        if base:  # a file of an earlier format means the preset as that then was
+            preset = cls.read(base)
+            start = (preset._as_in_format_2() if earlier else preset).model_dump(exclude_none=True)
         return validate(cls, _merged(start, values), str(path))
 
     def replace(self, **changes: Any) -> "ModelSpec":
@@ -290,6 +286,14 @@ class ModelSpec(_Table):
         """
         changes.setdefault("name", self.name.removesuffix(" (changed)") + " (changed)")
         return validate(ModelSpec, _merged(self.model_dump(exclude_none=True), changes), "Model")
+
+    def _as_in_format_2(self) -> "ModelSpec":
+        """The default then had no stays, no luck of groups, and 8 clusters for today's 7."""
+        if not (self.visitors and self.visitors.stay):
+            return self
+        gone = {"detection": {"group_year_sd": _OFF}, "visitors": {"stay": _OFF}}
+        clusters = 8 if self.clusters == 7 else self.clusters
+        return self.replace(format=2, name=self.name, clusters=clusters, **gone)
 
     def _with_terms(self, **formulas: Any) -> "ModelSpec":
         """With more terms in some tables."""

@@ -36,8 +36,7 @@ class Fitting(Settings):
         """
         begun = format_of(directory)
         spec = ModelSpec.read(("clustered" if begun == 1 else DEFAULT) if model is None else model)
-        if begun < 3 and getattr(spec.visitors, "stay", None):
-            spec = spec.replace(visitors={"stay": 0})
+        spec = spec._as_in_format_2() if begun < 3 else spec
         return validate(cls, {"model": spec, **sampling}, "Sampling")
 
     def run(self, histories: Histories, seed: int, **options: Any) -> Fit:
