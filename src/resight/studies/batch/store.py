@@ -95,10 +95,8 @@ def _earlier_contents(version: int, value: Any) -> Any:
         return _contents(value)
     fields = type(value).model_fields
     kept = {k: v for k, v in value if k in _DIGESTED[version] or v != fields[k].default}
-    if "format" in kept:  # of a model
-        kept["format"] = min(kept["format"], 2)
-    if "ratio" in kept:  # a model's visitors, whom `Fitting` keeps from staying in such a folder
-        kept.pop("stay", None)
+    if "leave" in kept and kept.get("effect", "") is None:  # time away had none; other tables did
+        del kept["effect"]
     return kept
 
 
