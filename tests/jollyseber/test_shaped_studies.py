@@ -63,6 +63,7 @@ def test_visitors_who_stay_are_not_counted_as_members():
     assert np.median(fit.abundance("all")["median"] / truth(study)) == pytest.approx(1, abs=0.15)
     assert_near(fit.summary()["visitors"]["mean_stay"], 1 / 0.55, within=0.5)
     assert_near(fit.summary()["survival"], 0.9, within=0.03)
+    assert fit.abundance("all")["note"].str.contains("run high").tolist() == [0] * 7 + [1] * 3
 
     table, seen = fit.lagged_identification(), study.histories.detections
     same = (seen[:, 2:] & seen[:, :-2]).sum() / (seen[:, 2:].sum(0) @ seen[:, :-2].sum(0))

@@ -34,6 +34,7 @@ _NAMES = {
 # A phrase of a table's note: its marker, and its entry in the legend.
 _FLAGS = {
     "weakly identified": ("^", "Weakly identified"),
+    "may run high": ("v", "Newcomers may be visitors"),
     "end of study": ("o", "End: leans on the prior"),
     "no survey": ("X", "No survey: interpolated"),
 }

@@ -153,6 +153,8 @@ def _abundance(fit: Fit, summary: Summary) -> Said:
     else:
         detail.append("Only identifiable animals are counted.")
     detail += _who_counts(fit, summary)
+    if "may run high" in latest["note"]:
+        detail.append("The last years may run high, since some newcomers may yet leave.")
     table = fit.abundance(group)
     firm = table[~table["note"].str.contains("end of study|no survey")].to_dict("records")
     if firm and not weak and _width(latest) > 1.25 * _width(firm[-1]):

@@ -57,6 +57,13 @@ def test_since_acts_on_the_intervals_from_its_year_on_and_a_trend_is_per_year():
     assert_apart_by_a_constant(logits, expected)
 
 
+def test_age_acts_on_detection_from_the_year_after_the_first_identification():
+    born = np.where(np.arange(ANIMALS) % 2, 2001.0, np.nan)
+    histories = rs.Histories.from_array(SEEN, labels=YEARS, biographies={"born_from": born})
+    logits, b = at_a_point("detection", histories, detection="age")
+    assert_apart_by_a_constant(logits, b["age[1]"] * (YEARS - born[:, None] < 5))
+
+
 def test_a_covariate_by_group_and_year():
     table = pd.DataFrame({"year": YEARS.repeat(2), "pod": ["a", "b"] * 6, "km": np.arange(12) ** 2})
     logits, b = at_a_point("detection", detection_covariates=table)

@@ -137,7 +137,9 @@ class Names:
             levels: Any = range(OLDEST * 3 // 2 + 1)
         else:
             levels = self.ages if isinstance(self.ages, tuple) else AGE_CLASSES
-            codes = np.searchsorted(levels, np.nan_to_num(ages, nan=np.inf), "right") - 1
+            if rate == "detection" and levels[1] == 1:  # it is a year old when its age first acts
+                levels = levels[1:]
+            codes = np.searchsorted(levels[1:], np.nan_to_num(ages, nan=np.inf), "right")
             last = len(levels) - 1
         return Variable("age", codes[..., None], "life", tuple(map(str, levels)), last, last)
 

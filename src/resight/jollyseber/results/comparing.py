@@ -16,6 +16,8 @@ from resight.jollyseber.results.fitted import Fit, load
 
 type Source = Fit | PathLike
 
+_LEAST_DRAWS = 25  # which leave five in the tail that the importance weights are smoothed by
+
 
 def compare(fits: Mapping[str, Source] | Iterable[Source]) -> pd.DataFrame:
     """Rank fits of the same data by how well they predict each animal from the others.
@@ -192,7 +194,8 @@ def _loo(fit: Fit, name: str) -> tuple[NDArray[np.float64], float, int]:
     _, distinct, history = np.unique(records, True, True, axis=0)
     logs = fit._node("log_likelihood")["history"].isel(animal=distinct).values.astype(float)
     logs = logs.reshape(-1, len(distinct)).T
-    draws = logs.shape[1]
+    if (draws := logs.shape[1]) < _LEAST_DRAWS:
+        raise InputError(f"{name} has {draws} draws, too few to compare. Refit it with more.")
     efficiency = float(arviz_stats.ess(fit._node("posterior")["superpopulation"], method="mean"))
     # The posterior holds each animal's likelihood to the power 1 / c-hat, so that is what leaving
     # the animal out must divide by.

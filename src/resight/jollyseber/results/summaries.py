@@ -13,7 +13,7 @@ from resight._core.formats import interval
 from resight._core.intervals import estimate
 from resight.jollyseber import windows
 from resight.jollyseber.results import ages, effects, misfit, tables
-from resight.jollyseber.results.words import BOUNDS, probability
+from resight.jollyseber.results.words import BOUNDS, RATE_NAMES, effect_label, probability
 from resight.jollyseber.windows import Label
 
 if TYPE_CHECKING:
@@ -103,10 +103,10 @@ def prior_driven(fit: Fit) -> Iterator[Concern]:
                 f"Mean {rate} rests mostly on its prior.",
                 "Do not quote it as an estimate.",
             )
-        elif name.endswith("_effect") and name != "entry_effect":
-            terms.append(
-                f"the effect of {row.term} on {name.partition('_')[0].replace('away', 'time away')}"
-            )
+        elif name.endswith("_effect") and not name.startswith("entry"):
+            rate = next(rate for rate in RATE_NAMES if name.startswith(rate))
+            label = effect_label(fit, rate, name, str(row.term))[0]
+            terms.append(f"the effect of {label} on {RATE_NAMES[rate]}")
         elif name == "recording":
             terms.append("the chance of recording a death")
     if terms:

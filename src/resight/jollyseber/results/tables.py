@@ -22,6 +22,8 @@ if TYPE_CHECKING:
 _END = "end of study: leans on the prior"
 _GAP = "interpolated: no survey"
 _WEAK = "weakly identified"
+_LATE = "may run high: some newcomers may be visitors who have not yet left"
+_MANY_STAYING, _LATE_OCCASIONS = 0.03, 3
 _SUBJECTS = {
     **dict.fromkeys(("abundance", "detection"), "abundance"),
     **dict.fromkeys(("survival", "deaths"), "survival"),
@@ -49,7 +51,7 @@ def _surveyed(fit: Fit, group: str) -> Any:
 
 
 def _notes(**flags: Any) -> list[str]:
-    words = {"end": _END, "gap": _GAP, "weak": _WEAK}
+    words = {"end": _END, "gap": _GAP, "weak": _WEAK, "late": _LATE}
     rows = zip(*np.broadcast_arrays(*flags.values()), strict=True)
     return [
         "; ".join(words[name] for name, on in zip(flags, row, strict=True) if on) for row in rows
@@ -62,6 +64,15 @@ def _ends(fit: Fit) -> Any:
     return (t < first) | (t > last)
 
 
+def _late(fit: Fit) -> Any:
+    """The last occasions, if visitors who stay on are more than a few of those identified."""
+    late = np.cumsum(fit.histories.surveyed[::-1])[::-1] <= _LATE_OCCASIONS
+    if not fit._design.has_stays:
+        return late & False
+    staying = fit._draws("visitors").sum(axis=1) * fit._draws("visitor_stay")
+    return late & (np.median(staying) > _MANY_STAYING * fit.histories.seen.sum())
+
+
 def abundance(fit: Fit, groups: Sequence[str]) -> pd.DataFrame:
     histories = fit.histories
     shown = windows.reported(histories, fit.model)
@@ -71,7 +82,8 @@ def abundance(fit: Fit, groups: Sequence[str]) -> pd.DataFrame:
         wide = spread(draws) > WEAK_RATIO
         weak = wide | (group != "resident") if fit.diagnose().weakly_identified else wide
         weak &= fit.diagnose().weakly_identified or group in ("all", "total")
-        note = _notes(end=_ends(fit)[shown], gap=~_surveyed(fit, group)[shown], weak=weak)
+        gap, late = ~_surveyed(fit, group)[shown], _late(fit)[shown]
+        note = _notes(end=_ends(fit)[shown], gap=gap, weak=weak, late=late)
         labels = [histories.labels[t] for t in shown]
         parts.append(
             pd.DataFrame({"occasion": labels, "group": group, **summarise(draws), "note": note})

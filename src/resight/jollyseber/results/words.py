@@ -104,7 +104,7 @@ def effects_in_words(fit: Fit, *, typeset: bool = False) -> list[dict[str, Any]]
         rate = next((rate for rate in RATE_NAMES if name.startswith(rate)), None)
         by_rates = name == "survival_age_effect" or re.search(r"(^|:)year\[", term)
         if rate and name.endswith("_effect") and not by_rates:
-            label, unit = _effect_label(fit, rate, name, term)
+            label, unit = effect_label(fit, rate, name, term)
             width = max(row["upper95"] - row["lower95"], 1e-9)
             style = f"+.{max(0, 1 - math.floor(math.log10(width / 2)))}f"
             size = interval(row, style, typeset=typeset) + unit
@@ -115,7 +115,7 @@ def effects_in_words(fit: Fit, *, typeset: bool = False) -> list[dict[str, Any]]
     return found
 
 
-def _effect_label(fit: Fit, rate: str, parameter: str, term: str) -> tuple[str, str]:
+def effect_label(fit: Fit, rate: str, parameter: str, term: str) -> tuple[str, str]:
     """With the unit that a slope is in."""
     if parameter.endswith(("_group_effect", "_site_effect")):
         levels = fit._design.sites if "site" in parameter else fit._design.known_groups
