@@ -1,6 +1,7 @@
 """``resight run``: from records to a projection and a report."""
 
 import textwrap
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -104,8 +105,11 @@ def command(
                 summary["calving"] = write_calving(calving, stage)
             write_summary(summary, stage)
             reporter.stage("Saving, and writing the report")
-            files = write_fit(fit, stage, **_sheets(projections, summary.get("calving", {})))
-            write_report(fit, stage / "report.html", projections=projections, pbr=removal)
+            with ThreadPoolExecutor(1) as idle_core:
+                sheets = _sheets(projections, summary.get("calving", {}))
+                saving = idle_core.submit(write_fit, fit, stage, **sheets)
+                write_report(fit, stage / "report.html", projections=projections, pbr=removal)
+            files = saving.result()
     warn_of_leftovers(out, fit, files, *_PROJECTION_FILES * (not projections))
     parts = [str(fit) if verbose else in_brief(fit, projections, removal)]
     if obstacle:
