@@ -96,7 +96,9 @@ def test_trend_and_vital_rates_take_the_occasions_asked_for(example_fit):
     )
     trend = example_fit.trend(1996, 2009, group="resident")
     assert trend.p_decline == np.mean(after < before)
-    assert trend.change["median"] == pytest.approx(np.median(after / before - 1))
+    with np.errstate(divide="ignore", invalid="ignore"):  # a draw may leave the group empty
+        change = np.where(after == before, 0, after / before - 1)
+    assert trend.change["median"] == pytest.approx(np.median(change))
     assert trend.difference["median"] == np.median(after - before)
     assert (example_fit.trend().first, example_fit.trend().last) == (1993, 2009)
 
