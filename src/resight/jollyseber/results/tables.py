@@ -76,14 +76,15 @@ def _late(fit: Fit) -> Any:
 def abundance(fit: Fit, groups: Sequence[str]) -> pd.DataFrame:
     histories = fit.histories
     shown = windows.reported(histories, fit.model)
-    parts = []
+    ends, late, parts = _ends(fit)[shown], _late(fit)[shown], []
     for group in groups:
         draws = fit._draws("abundance", group)[:, shown]
-        wide = spread(draws) > WEAK_RATIO
-        weak = wide | (group != "resident") if fit.diagnose().weakly_identified else wide
-        weak &= fit.diagnose().weakly_identified or group in ("all", "total")
-        gap, late = ~_surveyed(fit, group)[shown], _late(fit)[shown]
-        note = _notes(end=_ends(fit)[shown], gap=gap, weak=weak, late=late)
+        weak = spread(draws) > WEAK_RATIO
+        if fit.diagnose().weakly_identified:
+            weak |= group != "resident"
+        else:
+            weak &= group in ("all", "total")
+        note = _notes(end=ends, gap=~_surveyed(fit, group)[shown], weak=weak, late=late)
         labels = [histories.labels[t] for t in shown]
         parts.append(
             pd.DataFrame({"occasion": labels, "group": group, **summarise(draws), "note": note})
