@@ -1,6 +1,5 @@
 """Compiled code never outlives its source, and a bad cache costs only time."""
 
-import ctypes
 import errno
 import importlib
 import os
@@ -8,7 +7,6 @@ import re
 import subprocess
 import sys
 from pathlib import Path
-from typing import NamedTuple
 
 import numba
 import numpy as np
@@ -17,7 +15,7 @@ import pytest
 
 import resight
 from resight.inference import density_of_model
-from resight.inference._compile import jit, simd
+from resight.inference._compile import jit
 
 CALLED = """
 from resight.inference._compile import jit
@@ -34,7 +32,7 @@ import called
 from resight.inference._compile import jit
 
 class Pair(NamedTuple):
-    a: float; b: float
+    a: int; b: int
 
 @jit.compiled
 def for_python(pair):
@@ -61,8 +59,8 @@ def run(tmp_path, monkeypatch):
             sys.modules.pop(name, None)
         module = importlib.import_module("caller")
         code = jit.c_function(module.for_c, numba.float64, numba.float64)
-        values = module.for_python(module.Pair(1.0, 10.0)), code.ctypes(1.0)
-        return *values, len(module.for_python.stats.cache_hits) + code.cache_hits
+        values = module.for_python(module.Pair(1, 10)), code.ctypes(1.0)
+        return *values, len(module.for_python.dispatcher.stats.cache_hits) + code.cache_hits
 
     return run
 
@@ -73,15 +71,11 @@ def test_the_key_is_what_the_code_reaches(run):
     assert run("\n\n" + CALLED.replace("5.0", "6.0")) == (2, 2, 2)
     assert run(CALLED.replace("2.0", "3.0")) == (3, 3, 0)
     assert run(CALLED.replace("* x", "* x + x")) == (3, 3, 0)
-    assert run(caller=CALLER.replace("a: float; b: float", "b: float; a: float")) == (20, 2, 1)
+    assert run(caller=CALLER.replace("a: int; b: int", "b: int; a: int")) == (20, 2, 1)
 
 
-def test_the_processor_and_the_simd_width_are_in_the_key(run, monkeypatch):
+def test_the_processor_is_in_the_key(run, monkeypatch):
     run()
-    assert jit._SETTINGS[0] == simd.WIDTH
-    with monkeypatch.context() as patch:
-        patch.setattr(jit, "_SETTINGS", (12 - simd.WIDTH, *jit._SETTINGS[1:]))
-        assert run() == (2, 2, 0)
     monkeypatch.setattr(numba.core.codegen.CPUCodegen, "magic_tuple", lambda _: ("another",))
     assert run() == (2, 2, 0)
 
@@ -143,25 +137,3 @@ def test_a_model_off_the_tape_outlives_damage_to_pytensors_own_cache(tmp_path, m
     density = density_of_model(model).copy()
     assert np.hstack(density.evaluate(np.ones(1))) == pytest.approx([np.sin(1), np.cos(1)])
     assert density.expand(np.ones((1, 1)))["x"] == 1
-
-
-class Fields(NamedTuple):
-    count: int
-    table: np.ndarray
-    inside: tuple[np.ndarray, int]
-
-
-def read_fields(address):
-    count, table, (row, last) = address[0]
-    return count + table[1, 2] + table.shape[1] * row[len(row) - 1] + last
-
-
-def test_compiled_code_reads_what_was_packed():
-    fields = Fields(1, np.arange(12.0).reshape(3, 4), (np.array([5, 100], np.uint32), 7000))
-    code, packed = (
-        jit.c_function(read_fields, numba.float64, jit.pointer_to(fields)),
-        jit.packed(fields),
-    )
-    assert (
-        ctypes.CFUNCTYPE(ctypes.c_double, ctypes.c_void_p)(code.address)(packed.ctypes.data) == 7407
-    )

@@ -1,27 +1,40 @@
+import os
+import subprocess
+import sys
+from typing import NamedTuple
+
 import numpy as np
 import pytest
-from numba import njit
+from numba.core.codegen import get_host_cpu_features
 
-from resight.inference._compile import simd
+from resight.inference._compile import jit, simd
+
+LANES = 16
 
 
-@njit
-def apply(values):
-    out = np.empty((6, values.shape[1]))
-    for k in range(0, values.shape[1], simd.WIDTH):
-        x = simd.load(values, 0, k)
-        simd.store(out, 0, k, simd.exp(x))
-        simd.store(out, 1, k, simd.log(x))
-        simd.store(out, 2, k, simd.if_negative(x, 2.0 - x, x * x / 3.0))
-        simd.store(out, 3, k, simd.larger(x, 0.5))
-        simd.store(out, 4, k, simd.spread(simd.lane_sum(x)))
-        simd.store(out, 5, k, simd.spread(simd.lane_max(x)))
-    return out
+class Tables(NamedTuple):
+    given: simd.Table
+    found: simd.Table
+    rows: int
+
+
+@jit.compiled
+def apply(tables):
+    found, rows = tables.found, tables.rows
+    for row in range(rows):
+        x = tables.given[row]
+        found[row], found[rows + row] = simd.exp(x), simd.log(x)
+        found[2 * rows + row] = simd.if_negative(x, 2.0 - x, x * x / 3.0)
+        found[3 * rows + row] = simd.larger(x, 0.5)
+        found[4 * rows + row], found[5 * rows + row] = simd.lane_sum(x), simd.lane_max(x)
 
 
 def results(x):
-    """Each row of `apply`, for any number of values."""
-    return apply(np.pad(x, (0, -len(x) % simd.WIDTH), "edge")[None])[:, : len(x)]
+    """Each part of `apply`, for any number of values."""
+    given = np.pad(x, (0, -len(x) % LANES), "edge").reshape(-1, LANES)
+    rows = len(given)
+    apply(tables := Tables(simd.table(rows, LANES, given), simd.table(6 * rows, LANES), rows))
+    return np.asarray(tables.found).reshape(6, -1)[:, : len(x)]
 
 
 @pytest.fixture
@@ -53,5 +66,18 @@ def test_arithmetic_and_folds_match_numpy(rng):
     _, _, chosen, floored, sums, tops = results(x)
     assert np.array_equal(chosen, np.where(x < 0, 2 - x, x * x / 3))
     assert np.array_equal(floored, np.maximum(x, 0.5))
-    assert sums[:: simd.WIDTH] == pytest.approx(x.reshape(-1, simd.WIDTH).sum(axis=1))
-    assert np.array_equal(tops[:: simd.WIDTH], x.reshape(-1, simd.WIDTH).max(axis=1))
+    assert sums[::LANES] == pytest.approx(x.reshape(-1, LANES).sum(axis=1))
+    assert np.array_equal(tops[::LANES], x.reshape(-1, LANES).max(axis=1))
+
+
+def test_a_processor_with_narrower_registers_gives_the_same_bits(rng, tmp_path):
+    features = get_host_cpu_features().split(",")
+    narrow = [f.replace("+", "-") if "avx512" in f or "evex" in f else f for f in features]
+    np.save(file := tmp_path / "x.npy", x := rng.normal(0, 3, 800))
+    script = f"from {__name__} import *; np.save(sys.argv[1], results(np.load(sys.argv[1])))"
+    settings = os.environ | {
+        "NUMBA_CPU_FEATURES": ",".join(narrow),
+        "PYTHONPATH": os.pathsep.join(sys.path),
+    }
+    subprocess.run([sys.executable, "-c", script, file], env=settings, check=True)
+    assert np.array_equal(np.load(file), results(x), equal_nan=True)

@@ -1,5 +1,7 @@
 """Medians and intervals, under the names that every table uses."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
@@ -9,20 +11,29 @@ def hdi(draws: ArrayLike, prob: float) -> tuple[NDArray[np.float64], NDArray[np.
 
     ArviZ gives the same interval, but takes seconds to import and projections do not need it.
     """
-    ordered = np.sort(np.asarray(draws, dtype=float), axis=0)
-    columns = ordered.reshape(len(ordered), -1)
-    bounds = np.full((2, columns.shape[1]), np.nan)
-    for k, count in enumerate((~np.isnan(columns)).sum(axis=0)):
-        if count:
-            column = columns[:count, k]
-            span = min(int(prob * count), count - 1)
-            with np.errstate(invalid="ignore"):
-                widths = np.nan_to_num(column[span:] - column[: count - span], nan=0, posinf=np.inf)
-            # Counts tie often; the first of the tied intervals would lean low.
-            shortest = np.flatnonzero(widths == widths.min())
-            start = shortest[len(shortest) // 2]
-            bounds[:, k] = column[start], column[start + span]
-    return bounds[0].reshape(ordered.shape[1:]), bounds[1].reshape(ordered.shape[1:])
+    return _shortest(_sorted(draws), prob)
+
+
+def _sorted(draws: ArrayLike) -> NDArray[np.float64]:
+    """With the draws along the last axis, and NaN last."""
+    ordered = np.array(np.moveaxis(np.asarray(draws), 0, -1), float, order="C")
+    ordered.sort()
+    return ordered
+
+
+def _shortest(ordered: NDArray[np.float64], prob: float) -> tuple[Any, Any]:
+    rows = ordered.reshape(-1, ordered.shape[-1])
+    bounds = np.full((2, len(rows)), np.nan)
+    with np.errstate(invalid="ignore"):
+        for k, count in enumerate((~np.isnan(rows)).sum(axis=1)):
+            if count:
+                span = min(int(prob * count), count - 1)
+                widths = np.fmax(rows[k, span:count] - rows[k, : count - span], 0)
+                # Counts tie often; the first of the tied intervals would lean low.
+                shortest = np.flatnonzero(widths == widths.min())
+                start = shortest[len(shortest) // 2]
+                bounds[:, k] = rows[k, start], rows[k, start + span]
+    return bounds[0].reshape(ordered.shape[:-1]), bounds[1].reshape(ordered.shape[:-1])
 
 
 def summarise(draws: ArrayLike, *, percentiles: bool = False) -> dict[str, NDArray[np.float64]]:
@@ -30,12 +41,15 @@ def summarise(draws: ArrayLike, *, percentiles: bool = False) -> dict[str, NDArr
 
     Intervals are highest-density, unless ``percentiles`` asks for equal tails.
     """
-    values = np.asarray(draws, dtype=float)
-    empty = np.isnan(values).all(axis=0)
-    summary = {"median": np.where(empty, np.nan, np.nanmedian(np.where(empty, 0, values), axis=0))}
+    ordered = _sorted(draws)
+    count = (~np.isnan(ordered)).sum(axis=-1, keepdims=True)
+    middle = np.take_along_axis(ordered, np.concatenate([count - 1, count], -1) // 2, -1)
+    summary = {"median": np.asarray(middle.mean(axis=-1))}
     for percent in (95, 75):
         tails = 50 - percent / 2, 50 + percent / 2
-        ends = np.percentile(values, tails, axis=0) if percentiles else hdi(values, percent / 100)
+        ends = (
+            np.percentile(ordered, tails, -1) if percentiles else _shortest(ordered, percent / 100)
+        )
         summary[f"lower{percent}"], summary[f"upper{percent}"] = ends
     return summary
 

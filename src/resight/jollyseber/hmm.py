@@ -45,11 +45,19 @@ class Life(NamedTuple):
     stratum: Indices  # by cohort
     detection_class: Indices  # by cohort
     clusters: int
+    one_site: bool
+
+
+@inlined
+def places_in(life: Life) -> int:
+    """With one site this is a constant, so that the loops over places and states are unrolled."""
+    return 2 if life.one_site else life.p.shape[4]
 
 
 @inlined
 def survival(life: Life, d: int, cohort: int, k: int, t: int, place: int) -> float:
-    return life.survive[d, cohort, t, k, place if life.survive.shape[4] > 1 else 0]
+    by_site = not life.one_site and life.survive.shape[4] > 1
+    return life.survive[d, cohort, t, k, place * by_site]
 
 
 @inlined
@@ -58,22 +66,21 @@ def detection(life: Life, d: int, cohort: int, k: int, t: int, place: int) -> fl
 
 
 @inlined
-def transition(life: Life, d: int, cohort: int, k: int, t: int, state: int, row: Array) -> None:
-    """Fill ``row`` with the chance of each state on occasion t, given ``state`` on the last."""
-    row[WAITING], row[DIED], row[GONE] = state == WAITING, 0.0, DIED <= state <= GONE
-    if state >= AWAY:  # it survives where it is, and then moves
-        lives = survival(life, d, cohort, k, t, state - AWAY)
-        row[DIED] = 1 - lives
-        for place in range(len(row) - AWAY):
-            row[AWAY + place] = (
-                lives * life.move[d, t, int(k >= life.clusters), state - AWAY, place]
-            )
-    else:
-        for place in range(len(row) - AWAY):
-            row[AWAY + place] = life.enter[d, t, life.stratum[cohort], k, place] * (
-                state == WAITING
-            )
-            row[WAITING] = max(row[WAITING] - row[AWAY + place], 0.0)
+def transition(life: Life, d: int, cohort: int, k: int, t: int, before: int, after: int) -> float:
+    """The chance of state ``after`` on occasion t, given the state on the one before."""
+    if before >= AWAY:  # it survives where it is, and then moves
+        lives = survival(life, d, cohort, k, t, before - AWAY)
+        if after >= AWAY:
+            return lives * life.move[d, t, int(k >= life.clusters), before - AWAY, after - AWAY]
+        return 1 - lives if after == DIED else 0.0
+    if before != WAITING:
+        return 1.0 if after == GONE else 0.0
+    if after >= AWAY:
+        return life.enter[d, t, life.stratum[cohort], k, after - AWAY]
+    waits = 1.0
+    for place in range(places_in(life)):
+        waits -= life.enter[d, t, life.stratum[cohort], k, place]
+    return max(waits, 0.0) if after == WAITING else 0.0
 
 
 @inlined
@@ -96,17 +103,16 @@ def emission(life: Life, d: int, cohort: int, k: int, t: int, state: int, says: 
 def log_probabilities(life: Life, says: NDArray[np.int8], cohorts: Indices) -> Array:
     """The forward algorithm: the log chance of each record and kind, as draws x records x kinds."""
     logs = np.empty((len(life.weight), len(says), life.weight.shape[2]))
-    row = np.empty(AWAY + life.p.shape[4])
+    states = AWAY + places_in(life)
     for d, i, k in np.ndindex(logs.shape):
-        cohort, chances = life.stratum[cohorts[i]], np.zeros_like(row)
+        cohort, chances = life.stratum[cohorts[i]], np.zeros(states)
         chances[WAITING], logs[d, i, k] = 1, math.log(life.weight[d, cohort, k])
         for t in range(says.shape[1]):
-            before, chances = chances, np.zeros_like(row)
-            for state in range(len(row)):
-                transition(life, d, cohort, k, t, state, row)
-                for after in range(len(row)):
-                    said = emission(life, d, cohort, k, t, after, says[i, t])
-                    chances[after] += before[state] * row[after] * said
+            before, chances = chances, np.zeros(states)
+            for state, after in np.ndindex(states, states):
+                moves = transition(life, d, cohort, k, t, state, after)
+                said = emission(life, d, cohort, k, t, after, says[i, t])
+                chances[after] += before[state] * moves * said
             whole = chances.sum()
             logs[d, i, k] += math.log(whole)
             chances /= max(whole, TINY)
@@ -123,41 +129,71 @@ class Futures(NamedTuple):
     total: int
 
     @classmethod
-    def of(cls, says: NDArray[np.int8], cohort: Indices) -> "Futures":
-        future, later, count = np.empty(says.shape, np.int32), np.zeros(len(says), np.int64), 0
+    def of(cls, says: NDArray[np.int8], cohort: Indices, detection_class: Indices) -> "Futures":
+        """Survival has no bearing on where an animal was between identifications, unless it differs
+        by site, and then each cohort is a class. So only the last futures are a cohort's own.
+        """
+        future, later, count = np.empty(says.shape, np.int32), cohort, 0
         for t in reversed(range(says.shape[1])):
-            keys = np.where(says[:, t] >= SEEN, 0, later + 1) * (cohort.max() + 1) + cohort
+            keys = np.where(says[:, t] >= SEEN, detection_class, later)
             distinct, later = np.unique(keys * 128 + says[:, t], return_inverse=True)
             future[:, t], count = count + later, count + len(distinct)
         return cls(says, cohort, future, count)
 
 
+class Room(NamedTuple):
+    """Where the backward algorithm keeps its chances."""
+
+    ahead: Array  # futures x kinds x states
+    done: NDArray[np.int32]  # futures x kinds: the draw that those are of
+    row: Array  # by state
+    counts: Indices  # two rows, by state
+
+    @classmethod
+    def of(cls, life: Life, futures: Futures) -> "Room":
+        shape, states = (futures.total, life.weight.shape[2]), AWAY + life.p.shape[4]
+        rows = np.empty(states), np.empty((2, states), np.int64)
+        return cls(np.empty((*shape, states)), np.full(shape, -1, np.int32), *rows)
+
+
 @inner
-def _backward(life: Life, d: int, k: int, futures: Futures, i: int, room: Any) -> None:
+def _backward(life: Life, d: int, k: int, futures: Futures, i: int, start: int, room: Room) -> None:
     """The backward algorithm: in each state, the chance of a future, up to a constant."""
-    ahead, done, row = room
-    says, own = futures.says[i], futures.cohort[i]
-    for t in range(len(says) - 1, -1, -1):
-        future = futures.future[i, t]
-        if done[future, k] == d:
-            continue
-        done[future, k], whole = d, TINY
-        cohort = life.stratum[own] if says[t] == UNKNOWN else own
-        for state in range(len(row)):
-            if says[t] >= SEEN:  # the state is known, so what follows has no bearing
-                chance = 1.0 * (says[t] - SEEN == state - SITE)
+    states, last, end = AWAY + places_in(life), futures.says.shape[1] - 1, start
+    while (
+        end < last and futures.says[i, end] < SEEN and room.done[futures.future[i, end + 1], k] != d
+    ):
+        end += 1
+    for t in range(end, start - 1, -1):
+        says, future, whole = futures.says[i, t], futures.future[i, t], TINY
+        cohort = life.stratum[futures.cohort[i]] if says == UNKNOWN else futures.cohort[i]
+        for state in range(states):
+            if says >= SEEN:  # the state is known, so what follows has no bearing
+                chance = 1.0 * (says - SEEN == state - SITE)
             else:
-                chance = emission(life, d, cohort, k, t, state, says[t])
-                if chance and t < len(says) - 1:
-                    transition(life, d, cohort, k, t + 1, state, row)
-                    later = 0.0
-                    for after in range(len(row)):
-                        later += row[after] * ahead[futures.future[i, t + 1], k, after]
-                    chance *= later
-            ahead[future, k, state] = chance
+                chance = emission(life, d, cohort, k, t, state, says)
+                if chance and t < last:
+                    chance *= _add_up(
+                        life, d, cohort, k, t + 1, state, futures.future[i, t + 1], room
+                    )
+            room.ahead[future, k, state] = chance
             whole += chance
-        for state in range(len(row)):
-            ahead[future, k, state] /= whole
+        if whole < 1e-20:
+            for state in range(states):
+                room.ahead[future, k, state] /= whole
+        room.done[future, k] = d
+
+
+@inlined
+def _add_up(
+    life: Life, d: int, cohort: int, k: int, t: int, before: int, future: int, room: Room
+) -> float:
+    """The chance of a future that starts at t. ``room.row`` gets its running sum over states."""
+    whole = 0.0
+    for after in range(AWAY + places_in(life)):
+        whole += transition(life, d, cohort, k, t, before, after) * room.ahead[future, k, after]
+        room.row[after] = whole
+    return whole
 
 
 class Tally(NamedTuple):
@@ -175,17 +211,15 @@ def draw_states(
     record: Indices,
     kind: Indices,
     rng: np.random.Generator,
-    room: Any,
+    room: Room,
     tally: Tally,
 ) -> None:
     """Draw each animal's states, given its record and kind as draws x animals, and count them."""
-    ahead, _, row = room
     occasions, cohorts_differ = futures.says.shape[1], len(life.stratum) > life.weight.shape[1]
     for d in range(len(record)):
         for animal in range(record.shape[1]):
             i, k, state = record[d, animal], kind[d, animal], WAITING
             cohort = stratum = life.stratum[futures.cohort[i]]
-            _backward(life, d, k, futures, i, room)
             for t in range(occasions):
                 says, before = futures.says[i, t], state
                 if says == REMOVED:
@@ -193,18 +227,18 @@ def draw_states(
                 if says >= SEEN:
                     state = SITE + says - SEEN
                 else:
-                    transition(life, d, cohort, k, t, before, row)
-                    whole = 0.0
-                    for after in range(len(row)):
-                        whole += row[after] * ahead[futures.future[i, t], k, after]
-                        row[after] = whole
-                    point, state = whole * rng.random(), 0
-                    for after in range(len(row) - 1):
-                        state += point >= row[after]
+                    future = futures.future[i, t]
+                    if room.done[future, k] != d:
+                        _backward(life, d, k, futures, i, t, room)
+                    point = rng.random()
+                    point, state = point * _add_up(life, d, cohort, k, t, before, future, room), 0
+                    for after in range(AWAY + places_in(life) - 1):
+                        state += point >= room.row[after]
                 if state == WAITING:
                     continue
                 if state < AWAY:
-                    tally.counts[DYING, d, t - 1, stratum, k, before - AWAY] += before >= AWAY
+                    if before >= AWAY:
+                        tally.counts[DYING, d, t - 1, stratum, k, before - AWAY] += 1
                     break
                 place = state - AWAY
                 tally.counts[ALIVE, d, t, stratum, k, place] += 1
@@ -221,34 +255,21 @@ def draw_states(
                     tally.chances[0, d, t, stratum, k, place] += lives
 
 
-@inlined
-def carry(life: Life, d: int, cohort: int, k: int, t: int, living: Array, room: Array) -> None:
-    """Replace the expected numbers at each place by those on occasion t. ``room`` has two rows."""
-    for place in range(len(living)):
-        room[1, place] = 0.0
-    for place in range(len(living)):
-        transition(life, d, cohort, k, t, AWAY + place, room[0])
-        for after in range(len(living)):
-            room[1, after] += living[place] * room[0, AWAY + after]
-    for place in range(len(living)):
-        living[place] = room[1, place]
-
-
 @compiled
-def _follow_strata(life: Life, unknown: bool, expected: Array, room: Array) -> None:
-    draws, occasions, strata, kinds, places = expected.shape
-    for d, stratum, k in np.ndindex(draws, strata, kinds):
-        waiting, living = life.weight[d, stratum, k], room[2, :places]
-        for t in range(occasions):
-            for place in range(places):
-                missed = 1 - unknown * detection(life, d, stratum, k, t - 1, place)
-                living[place] = living[place] * missed if t else 0.0
-            carry(life, d, stratum, k, t, living, room)
-            transition(life, d, stratum, k, t, WAITING, room[0])
-            for place in range(places):
-                living[place] += waiting * room[0, AWAY + place]
-                expected[d, t, stratum, k, place] = living[place]
-            waiting *= room[0, WAITING]
+def _follow_strata(life: Life, unknown: bool, expected: Array) -> None:
+    for d in range(len(expected)):
+        for stratum in range(expected.shape[2]):
+            for k in range(expected.shape[3]):
+                waiting = life.weight[d, stratum, k]
+                for t in range(expected.shape[1]):
+                    for b in range(places_in(life)):
+                        alive = waiting * transition(life, d, stratum, k, t, WAITING, AWAY + b)
+                        for a in range(places_in(life) if t else 0):
+                            missed = 1 - unknown * detection(life, d, stratum, k, t - 1, a)
+                            moves = transition(life, d, stratum, k, t, AWAY + a, AWAY + b)
+                            alive += expected[d, t - 1, stratum, k, a] * missed * moves
+                        expected[d, t, stratum, k, b] = alive
+                    waiting *= transition(life, d, stratum, k, t, WAITING, WAITING)
 
 
 def expected_living(life: Life, *, unknown: bool = False) -> Array:
@@ -257,38 +278,34 @@ def expected_living(life: Life, *, unknown: bool = False) -> Array:
     With ``unknown``, it is the chance of that and of no identification before then.
     """
     expected = np.empty(life.enter.shape)
-    _follow_strata(life, unknown, expected, np.zeros((3, AWAY + expected.shape[4])))
+    _follow_strata(life, unknown, expected)
     return expected
 
 
 @compiled
 def draw_unseen(
-    life: Life, never: Futures, numbers: Indices, rng: np.random.Generator, room: Any, tally: Tally
+    life: Life, never: Futures, numbers: Indices, rng: np.random.Generator, room: Room, tally: Tally
 ) -> None:
     """Draw and count the states of never-identified members, so many by draw, stratum and cluster.
 
     ``never`` has a record for each stratum. They go as counts, so any number costs the same.
     """
-    ahead, _, row = room
-    counts = np.zeros((2, len(row)), np.int64)
+    row, counts, states = room.row, room.counts, AWAY + places_in(life)
     for d, stratum, k in np.ndindex(numbers.shape):
         if not numbers[d, stratum, k]:
             continue
-        _backward(life, d, k, never, stratum, room)
-        for state in range(len(row)):
+        _backward(life, d, k, never, stratum, 0, room)
+        for state in range(states):
             counts[1, state] = numbers[d, stratum, k] * (state == WAITING)
         for t in range(never.says.shape[1]):
-            for state in range(len(row)):
+            for state in range(states):
                 counts[0, state], counts[1, state] = counts[1, state], 0
-            for before in range(len(row)):
-                left, whole = counts[0, before] * (not DIED <= before <= GONE), 0.0
+            for before in range(states):
+                left = counts[0, before] * (not DIED <= before <= GONE)
                 if not left:
                     continue
-                transition(life, d, stratum, k, t, before, row)
-                for state in range(len(row)):
-                    whole += row[state] * ahead[never.future[stratum, t], k, state]
-                    row[state] = whole
-                for state in range(len(row) - 1, -1, -1):
+                _add_up(life, d, stratum, k, t, before, never.future[stratum, t], room)
+                for state in range(states - 1, -1, -1):
                     rest = row[state - 1] / max(row[state], TINY) if state else 0.0
                     going = left - rng.binomial(left, min(rest, 1.0)) if left else 0
                     counts[1, state], left = counts[1, state] + going, left - going
@@ -296,7 +313,7 @@ def draw_unseen(
                         tally.counts[DYING, d, t - 1, stratum, k, before - AWAY] += going
                     elif before == WAITING and state >= AWAY:
                         tally.counts[ENTERED, d, t, stratum, k, state - AWAY] += going
-            for place in range(len(row) - AWAY):
+            for place in range(states - AWAY):
                 alive = counts[1, AWAY + place]
                 tally.counts[ALIVE, d, t, stratum, k, place] += alive
                 chance = detection(life, d, stratum, k, t, place)
@@ -304,12 +321,6 @@ def draw_unseen(
                 if t < never.says.shape[1] - 1:
                     lives = survival(life, d, stratum, k, t + 1, place)
                     tally.chances[0, d, t, stratum, k, place] += alive * lives
-
-
-def room_for(life: Life, futures: Futures) -> tuple[Array, Indices, Array]:
-    """Where `draw_states` and `draw_unseen` keep their backward chances."""
-    shape, states = (futures.total, life.weight.shape[2]), AWAY + life.p.shape[4]
-    return np.empty((*shape, states)), np.full(shape, -1), np.empty(states)
 
 
 def moves_in(intervals: Array) -> Array:

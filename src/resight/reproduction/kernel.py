@@ -141,8 +141,7 @@ def _backward(flat: Any, gradient: Any, memory: Any) -> None:
                 gradients[layer, r, t] = 0.0
 
 
-def _evaluate(flat: Any, gradient: Any, address: Any) -> float:
-    memory = address[0]
+def _evaluate(flat: Any, gradient: Any, memory: Any) -> float:
     for i in range(memory.odds + 3 * memory.classes.shape[1] + 1):
         gradient[i] = 0.0
     _forward(flat, memory)

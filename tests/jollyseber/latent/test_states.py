@@ -54,7 +54,7 @@ def test_lives_of_identified_animals_follow_their_joint_distribution(features, m
     def one_at_a_time(life, futures, record, kind, rng, room, tally):
         """Only totals come back, so each animal's life is read from totals of its own."""
         for i in range(record.shape[1]):
-            tally.counts[:], room[1][:] = 0, -1
+            tally.counts[:], room.done[:] = 0, -1
             together(life, futures, record[:, [i]].copy(), kind[:, [i]].copy(), rng, room, tally)
             alive = rates.by_component(tally.counts[ALIVE])
             _, occasions, _, places = alive.shape

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from resight._core.errors import InputError
-from resight.inference._compile import jit
+from resight.inference._compile.fields import Packed
 from resight.inference._compile.graph import Graph
 from resight.inference._compile.recorder import Recorder
 from resight.inference._compile.tape import Tape, runner
@@ -50,16 +50,16 @@ class Density:
         return replace(self.rebuild(data), centre=self.centre)
 
     @cached_property
-    def code(self) -> tuple[Any, NDArray[np.int64]]:
-        """The C function of the density, and the array whose address is its last argument."""
+    def code(self) -> tuple[Any, Packed]:
+        """The C function of the density, and its last argument."""
         self.tape.callee[:] = self.kernel.addresses if self.kernel else 0
-        return runner(self.tape), jit.packed(self.tape)
+        return runner(packed := Packed(self.tape)), packed
 
     def evaluate(self, point: Point) -> tuple[float, Point]:
         """The log density and its gradient at a point of the unconstrained space."""
         arrays = np.array(point, np.float64).reshape(self.size), np.empty(self.size), np.empty(1)
         function, data = self.code
-        _RUN(function.address)(self.size, *(a.ctypes.data for a in (*arrays, data)))
+        _RUN(function.address)(self.size, *(a.ctypes.data for a in arrays), data.address)
         return float(arrays[2][0]), arrays[1]
 
     def start(self, seed: int) -> Point:
@@ -98,7 +98,7 @@ def record(graph: Graph, data: Mapping[str, Any], kernel: Any) -> Density:
         function, packed = own.code
         points = np.ascontiguousarray(points, np.float64).reshape(-1, own.size)
         found = np.empty((len(points), len(wanted)), np.float32)
-        run, first, address = _RUN(function.address), points.ctypes.data, packed.ctypes.data
+        run, first, address = _RUN(function.address), points.ctypes.data, packed.address
         with np.errstate(over="ignore"):
             for k in range(len(points)):
                 run(own.size, first + 8 * own.size * k, None, None, address)

@@ -11,7 +11,7 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from enum import EnumType
-from functools import cache
+from functools import cache, wraps
 from numbers import Number
 from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
@@ -24,17 +24,16 @@ from numba.core import serialize
 from numba.core.caching import NullCache
 from numba.core.ccallback import CFunc
 from numba.core.compiler import CompileResult
-from numba.core.datamodel import default_manager
 from numba.core.dispatcher import Dispatcher
 from numpy.typing import NDArray
 
-from resight.inference._compile import disk, simd
+from resight.inference._compile import disk, fields, simd
 
 DOUBLES = numba.types.CPointer(numba.float64)
 # No fastmath: it would let fresh and cached code round differently, and one seed give two fits.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
 _TOOLS = sys.version, numba.__version__, llvmlite.__version__, np.__version__
-_SETTINGS = simd.WIDTH, numba.config.BOUNDSCHECK, numba.config.OPT
+_SETTINGS = numba.config.BOUNDSCHECK, numba.config.OPT
 
 
 def _reached(thing: Any, seen: set[Any], names: tuple[str, ...] = ()) -> Iterator[Any]:
@@ -60,8 +59,9 @@ def _reached(thing: Any, seen: set[Any], names: tuple[str, ...] = ()) -> Iterato
     elif hasattr(thing, "_defn"):  # an intrinsic, whose code is written by the rest of its file
         yield thing.__name__, Path(inspect.getfile(thing._defn)).read_bytes()
     elif isinstance(thing, numba.types.Type):
-        yield str(thing)  # which leaves out the names of a tuple's fields
-        inside = [getattr(thing, name, None) for name in ("instance_class", "types", "dtype")]
+        yield str(thing)
+        if isinstance(thing, fields.FieldsType):
+            yield [Path(inspect.getfile(module)).read_bytes() for module in (fields, simd)]
     elif isinstance(thing, tuple):
         yield len(thing)
         inside = [type(thing), *thing]
@@ -111,10 +111,16 @@ class _Cache(NullCache):
 
 
 def compiled(function: Callable[..., Any]) -> Any:
-    """Compile a function that Python calls."""
+    """Compile a function that Python calls. It takes named tuples `Packed`."""
     code = numba.njit(function, nogil=True, **_OPTIONS)
     code._cache = _Cache(function, _OPTIONS)
-    return code
+
+    @wraps(function)
+    def packing(*arguments: Any) -> Any:
+        return code(*(fields.Packed(a) if isinstance(a, tuple) else a for a in arguments))
+
+    vars(packing)["dispatcher"] = code
+    return packing
 
 
 def inner(function: Callable[..., Any]) -> Any:
@@ -152,38 +158,3 @@ def address_of(callback: Any) -> int:
 
 def array_at(address: int, size: int) -> NDArray[np.float64]:
     return np.frombuffer((ctypes.c_double * size).from_address(address))
-
-
-def pointer_to(fields: tuple[Any, ...]) -> Any:
-    """The type by which a C function takes a named tuple like this one; ``pointer[0]`` reads it."""
-    _require_layout()
-    return numba.types.CPointer(numba.typeof(fields))
-
-
-@cache
-def _require_layout() -> None:
-    """If numba laid arrays out otherwise than `packed` does, compiled code would corrupt memory."""
-    model = default_manager[numba.float64[:, ::1]]
-    fields = "meminfo", "parent", "nitems", "itemsize", "data", "shape", "strides"
-    if model._fields != fields or numba.intp.bitwidth != 64:
-        raise RuntimeError(
-            f"resight needs 64-bit Python and another version of numba than {numba.__version__}. "
-            "Install the library versions in constraints.txt."
-        )
-
-
-def packed(fields: tuple[Any, ...]) -> NDArray[np.int64]:
-    """A named tuple of arrays, integers and such tuples, laid out as numba holds it in memory.
-
-    It holds the arrays' addresses, so the caller must keep ``fields`` alive.
-    """
-    words: list[int] = []
-    for field in fields:
-        if isinstance(field, tuple):
-            words += packed(field).tolist()
-        elif isinstance(field, np.ndarray):
-            words += [0, 0, field.size, field.itemsize, field.ctypes.data]
-            words += [*field.shape, *field.strides]
-        else:
-            words.append(field)
-    return np.array(words, np.int64)

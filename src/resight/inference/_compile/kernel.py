@@ -11,14 +11,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from resight.inference._compile import jit
+from resight.inference._compile.fields import Packed
 
 
 @dataclass(frozen=True, eq=False)
 class Kernel(ABC):
     """A C function of one flat array of rates. Each thread needs its own: see `copy`.
 
-    ``function(flat, gradient, address)`` returns the log likelihood and writes every element of its
-    gradient. It allocates nothing: all else that it reads and writes is ``address[0]``, `_memory`.
+    ``function(flat, gradient, memory)`` returns the log likelihood and writes every element of its
+    gradient. It allocates nothing: all else that it reads and writes is in `_memory`.
     """
 
     function: ClassVar[Callable[..., float]]
@@ -31,7 +32,7 @@ class Kernel(ABC):
     @cached_property
     @abstractmethod
     def _memory(self) -> Any:
-        """A named tuple of arrays, integers and such tuples."""
+        """A named tuple that can be `Packed`."""
 
     def copy(self) -> Self:
         return replace(self)
@@ -40,14 +41,14 @@ class Kernel(ABC):
         return vars(self.copy())  # without the addresses of this process
 
     @cached_property
-    def _packed(self) -> NDArray[np.int64]:
-        return jit.packed(self._memory)
+    def _packed(self) -> Packed:
+        return Packed(self._memory)
 
     @cached_property
     def addresses(self) -> tuple[int, int]:
         """Of the C function, and of its last argument."""
-        kinds = numba.float64, jit.DOUBLES, jit.DOUBLES, jit.pointer_to(self._memory)
-        return jit.c_function(type(self).function, *kinds).address, self._packed.ctypes.data
+        kinds = numba.float64, jit.DOUBLES, jit.DOUBLES, numba.typeof(self._packed)
+        return jit.c_function(type(self).function, *kinds).address, self._packed.address
 
     def __call__(self, flat: NDArray[np.float64]) -> tuple[float, NDArray[np.float64]]:
         """The log likelihood and its gradient."""

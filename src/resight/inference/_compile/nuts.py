@@ -232,8 +232,8 @@ def _for_nutpie(library: Any, density: Density, start: Point | None) -> Any:
 
     sizes: dict[str, int] = {}
     return library.PyMcModel(
-        library.LogpFunc(function.address, data.ctypes.data, density),
-        library.ExpandFunc(size, size, _keeper().address, data.ctypes.data, density),
+        library.LogpFunc(function.address, data.address, density),
+        library.ExpandFunc(size, size, _keeper().address, data.address, density),
         library.PyVariable.new_variables(["point"], ["float64"], [(size,)], sizes, {}),
         size,
         sizes,

@@ -15,6 +15,7 @@ from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 from resight.inference._compile import jit
+from resight.inference._compile.fields import Packed
 
 PARAMETER, CONSTANT, SUM, MULTIPLY, POWER, CHOOSE, CALL = range(7)
 # These take one number: an edge's weight times its source, plus the slot's offset.
@@ -113,7 +114,8 @@ def _unary(operation: int, x: float) -> tuple[float, float]:
 
 @jit.inlined
 def _forward(tape: Any) -> None:
-    runs, values, offsets, _, sources, weights, partials, arguments, callee = tape
+    runs, values, offsets, sources = tape.runs, tape.values, tape.offsets, tape.sources
+    weights, partials, arguments, callee = tape.weights, tape.partials, tape.arguments, tape.callee
     one, two = np.uint64(1), np.uint64(2)  # unsigned indices need no check
     for r in range(len(runs)):
         operation, first, end, e, arity = runs[r, 0], runs[r, 1], runs[r, 2], runs[r, 3], runs[r, 4]
@@ -198,8 +200,7 @@ def _backward(tape: Any) -> None:
                 e += arity
 
 
-def _run(size: Any, point: Any, gradient: Any, logp: Any, address: Any) -> int:
-    tape = address[0]
+def _run(size: Any, point: Any, gradient: Any, logp: Any, tape: Any) -> int:
     for i in range(size):
         tape.values[i] = point[i]
     _forward(tape)
@@ -213,7 +214,7 @@ def _run(size: Any, point: Any, gradient: Any, logp: Any, address: Any) -> int:
     return 0 if math.isfinite(check) else 3  # nutpie's code for a point to reject
 
 
-def runner(tape: Tape) -> Any:
+def runner(tape: Packed) -> Any:
     """The C function that nutpie calls. Its last argument is the packed tape."""
-    arguments = numba.uint64, *[jit.DOUBLES] * 3, jit.pointer_to(tape)
+    arguments = numba.uint64, *[jit.DOUBLES] * 3, numba.typeof(tape)
     return jit.c_function(_run, numba.int64, *arguments)

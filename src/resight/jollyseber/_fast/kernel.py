@@ -3,14 +3,14 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from resight.inference import Kernel
 from resight.inference._compile.jit import inner
-from resight.inference._compile.simd import WIDTH
+from resight.inference._compile.simd import LEAST_LANES, Table, aligned_zeros, lanes_for, table
 from resight.jollyseber._fast import segments
 from resight.jollyseber._fast.inclusion import augmented
 from resight.jollyseber._fast.mixture import Mixture, mix
@@ -24,7 +24,6 @@ _BLOCK = 64  # histories, whose terms then stay in the processor's nearest cache
 class _Memory(NamedTuple):
     rates: Rates  # views of ``inputs``
     d_rates: Rates  # views of the start of ``gradients``
-    rows: Rows
     sums: Sums
     work: Work
     inputs: Array
@@ -63,20 +62,19 @@ def _never_identified(work: Work, animals: Array, augmentation: Array) -> float:
     return total
 
 
-def _evaluate(flat: Any, gradient: Any, address: Any) -> float:
-    memory = address[0]
-    rates, d, rows, work = memory.rates, memory.d_rates, memory.rows, memory.work
+def _evaluate(flat: Any, gradient: Any, memory: Any) -> float:
+    rates, d, work = memory.rates, memory.d_rates, memory.work
     for i in range(len(memory.slots)):
         memory.inputs[memory.slots[i]] = flat[i]
     for i in range(len(memory.gradients)):
         memory.gradients[i] = 0.0
 
     segments.forward_moves(rates, work)
-    segments.forward_detection(rates, rows, work)
-    segments.forward_survival(rates, rows, work)
-    segments.forward_heads(rates, rows, work)
-    segments.forward_gaps(rows, work)
-    segments.forward_tails(rates, rows, work)
+    segments.forward_detection(rates, work)
+    segments.forward_survival(rates, work)
+    segments.forward_heads(rates, work)
+    segments.forward_gaps(work)
+    segments.forward_tails(rates, work)
     total = mix(work.table, memory.sums, memory.mixture, work.d_table)
     total += _never_identified(work, memory.animals, memory.augmentation)
     # A survey's effect is the same for every kind and cohort, so it factors out of the mix.
@@ -84,11 +82,11 @@ def _evaluate(flat: Any, gradient: Any, address: Any) -> float:
         total += memory.identified[j] * rates.surveys[j]
         d.surveys[j] = memory.identified[j]
 
-    segments.backward_tails(rates, rows, work, d)
-    segments.backward_gaps(rows, work)
-    segments.backward_heads(rates, rows, work, d)
-    segments.backward_survival(rows, work, d)
-    segments.backward_detection(rates, rows, work, d)
+    segments.backward_tails(rates, work, d)
+    segments.backward_gaps(work)
+    segments.backward_heads(rates, work, d)
+    segments.backward_survival(work, d)
+    segments.backward_detection(rates, work, d)
     segments.backward_moves(rates, work, d)
     for i in range(len(memory.slots)):
         gradient[i] = memory.gradients[memory.slots[i]]
@@ -121,48 +119,39 @@ class HistoriesKernel(Kernel):
     def _memory(self) -> _Memory:
         unique, kinds = self.unique, self.clusters + self.visitors
         (classes, occasions, sites), strata = self.shapes.detection_offsets, self._strata
-        cohorts, _, rates_of_survival = self.shapes.survival_offsets
-        width, places = -(-kinds // WIDTH) * WIDTH, sites + 1
-        met, lived = (
-            (1 + classes * occasions) * places,
-            (1 + cohorts * occasions) * rates_of_survival,
-        )
-        moves = occasions * places**2
+        lanes, places, cells = lanes_for(kinds), sites + 1, unique.rows.cells[-1] + occasions
+        met, moves = (1 + classes * occasions) * places, occasions * places**2
+        by_site = self.shapes.survival_offsets[2] > 1
+        lived = cells * places**by_site
 
-        padded: list[Any] = [(rows * strata, width) for rows, _ in self.shapes[:3]]
-        padded += self.shapes[3:]
-        cleared = [(rows, width) for rows in (unique.size, moves, met, met, lived)]
-        inputs, rates = _views(padded)
-        gradients, views = _views([*padded, *cleared, (strata, 2)])
-        *d_rates, d_table, d_move, d_seen, d_missed, d_survive, found = views
+        shapes = [*(rows * strata for rows, _ in self.shapes[:3]), *self.shapes[3:]]
+        inputs, rates = _views(shapes, lanes)
+        gradients, views = _views([*shapes, unique.size, moves, met, met, lived], lanes)
+        *d_rates, d_table, d_move, d_seen, d_missed, d_survive = views
         inputs[:] = np.arange(len(inputs))
         used = [rate[:, : self.clusters] for rate in rates[:3]] + rates[3:]
         slots = np.concatenate([rate.ravel() for rate in used]).astype(np.int64)
         inputs[:] = 0
 
-        def room(rows: int, value: float = 0) -> Array:
-            flat, (array,) = _views([(rows, width)])
-            flat += value
-            return array
-
-        kind = np.arange(width)
+        kind, room = np.arange(lanes), partial(table, lanes=lanes)
         members, visitors = kind < self.clusters, (kind >= self.clusters) & (kind < kinds)
-        table = room(unique.size)
-        constants = unique.constants[:, 1 * visitors]
-        table[1 : 1 + len(constants)] = np.where(kind < kinds, constants, IMPOSSIBLE)
+        segment_logs, constants = room(unique.size), unique.constants[:, 1 * visitors]
+        segment_logs[1 : 1 + len(constants)] = np.where(kind < kinds, constants, IMPOSSIBLE)
         years = np.where(visitors, moves_in(self.intervals)[:, None], self.intervals[:, None])
         work = Work(
             occasions,
             strata,
-            (1,) * (sites == 1),
+            bool(sites == 1),
             places,
-            int(rates_of_survival > 1),
+            int(by_site),
             self.clusters if self.visitors else -1,
-            kinds=np.array([members, visitors], float),
-            years=years,
+            Rows._make(np.array(f, order="C") if np.ndim(f) else f for f in unique.rows),
+            kinds=room(2, values=[members, visitors]),
+            years=room(len(years), values=years),
             uneven=1 * (self.intervals != 1),
             surveys=np.searchsorted(self.survey_cells, np.arange(occasions * sites + 1)),
-            table=table,
+            lanes=lanes,
+            table=segment_logs,
             d_table=d_table,
             **{name: room(unique.steps * places) for name in ("chance", "d_chance")},
             arriving=room(strata * occasions * places),
@@ -170,20 +159,20 @@ class HistoriesKernel(Kernel):
             d_move=d_move,
             theta=room(classes * len(self.identified)),
             **{name: room(classes * occasions) for name in ("shrink", "shrunk")},
-            **{name: room(met, 1) for name in ("logit", "seen", "unseen", "missed")},
+            **{name: room(met, values=1) for name in ("logit", "seen", "unseen", "missed")},
             d_seen=d_seen,
             d_missed=d_missed,
-            **{name: room(lived, 1) for name in ("survive", "die", "steepness")},
+            **{name: room(lived, values=1) for name in ("survive", "die", "steepness")},
             d_survive=d_survive,
-            found=found,
+            found=np.zeros((strata, 2)),
             d_found=np.zeros((strata, 2)),
         )
         bounds = unique.sums.bounds
+        logs, wholes = (table(self.block // LEAST_LANES + 1, LEAST_LANES, 1) for _ in range(2))
         return _Memory(
             Rates(*rates),
             Rates(*d_rates),
-            Rows._make(np.array(f, order="C") if np.ndim(f) else f for f in unique.rows),
-            Sums._make(np.array(f, order="C") for f in unique.sums),
+            unique.sums,
             work,
             inputs,
             gradients,
@@ -194,7 +183,10 @@ class HistoriesKernel(Kernel):
             Mixture(
                 self.block,
                 room(np.diff(np.append(bounds[:: self.block], bounds[-1])).max()),
-                *_views([(self.block, WIDTH), *[(1, self.block + WIDTH)] * 2])[1],
+                np.asarray(logs).ravel(),
+                np.asarray(wholes).ravel(),
+                logs,
+                wholes,
             ),
         )
 
@@ -224,14 +216,16 @@ class HistoriesKernel(Kernel):
         mixture = whole._memory.mixture
         for d, rates in enumerate(flat):
             whole(rates)
-            logs[d], shares[d] = mixture.logs[0, : whole.block], mixture.shares[:, :kinds]
+            logs[d], shares[d] = mixture.logs[: whole.block], mixture.shares[:, :kinds]
         return logs, shares
 
 
-def _views(shapes: Sequence[tuple[int, ...]]) -> tuple[Array, list[Array]]:
-    """A flat array of zeros, and parts of it with these shapes, each aligned for SIMD."""
-    sizes = [-(-math.prod(shape) // WIDTH) * WIDTH for shape in shapes]
-    flat = np.zeros(sum(sizes) + WIDTH)
-    flat = flat[-flat.ctypes.data // flat.itemsize % WIDTH :][: sum(sizes)]
-    parts = np.split(flat, np.cumsum(sizes)[:-1])
-    return flat, [part[: math.prod(s)].reshape(s) for part, s in zip(parts, shapes, strict=True)]
+def _views(shapes: Sequence[Any], lanes: int) -> tuple[Array, list[Any]]:
+    """A flat array of zeros, and its parts: an array for each shape, a `Table` for each length."""
+    full = [shape if isinstance(shape, tuple) else (shape, lanes) for shape in shapes]
+    ends = np.cumsum([-(-math.prod(shape) // lanes) * lanes for shape in full])
+    flat, parts = aligned_zeros(ends[-1]), []
+    for given, shape, part in zip(shapes, full, np.split(flat, ends[:-1]), strict=True):
+        array = part[: math.prod(shape)].reshape(shape)
+        parts.append(array if isinstance(given, tuple) else array.view(Table))
+    return flat, parts

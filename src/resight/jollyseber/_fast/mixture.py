@@ -4,21 +4,10 @@ Nothing here knows which model filled the table.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from resight.inference._compile.jit import inner
-from resight.inference._compile.simd import (
-    WIDTH,
-    add,
-    exp,
-    lane_max,
-    lane_sum,
-    larger,
-    load,
-    log,
-    spread,
-    store,
-)
+from resight.inference._compile.jit import inlined, inner
+from resight.inference._compile.simd import LEAST_LANES, Table, exp, lane_max, lane_sum, larger, log
 from resight.jollyseber._fast.unique import Sums
 from resight.jollyseber.hmm import Array
 
@@ -27,67 +16,59 @@ class Mixture(NamedTuple):
     """Room to mix in. Histories are taken a block at a time, and the arrays hold one block."""
 
     block: int
-    shares: Array  # mixture terms x kinds; each history's sum to 1
-    gathered: Array  # histories x SIMD width
-    logs: Array  # one row: each history's log probability
-    wholes: Array  # one row
+    shares: Table  # mixture terms x kinds; each history's sum to 1
+    logs: Array  # each history's log probability
+    wholes: Array
+    log_rows: Table  # the same two, with a lane for each history
+    whole_rows: Table
 
 
-@inner
-def mix(table: Array, sums: Sums, room: Mixture, d_table: Array) -> float:
-    """The log likelihood. Its gradient in each row is added to ``d_table``."""
-    pairs, first, total = sums.pairs, len(table) - len(sums.pairs), 0.0
-    for k in range(0, table.shape[1], WIDTH):
-        for j in range(len(pairs)):
-            store(table, first + j, k, load(table, pairs[j, 0], k) + load(table, pairs[j, 1], k))
-    for start in range(0, len(sums.counts), room.block):
-        total += _mix_block(table, sums, start, room, d_table)
-    for k in range(0, table.shape[1], WIDTH):
-        for j in range(len(pairs) - 1, -1, -1):
-            gradient = load(d_table, first + j, k)
-            add(d_table, pairs[j, 0], k, gradient)
-            add(d_table, pairs[j, 1], k, gradient)
+@inlined
+def _added(table: Table, sums: Sums, k: int) -> Any:
+    total = table[sums.rows[sums.starts[k]]]
+    for i in range(sums.starts[k] + 1, sums.starts[k + 1]):
+        total += table[sums.rows[i]]
     return total
 
 
+@inlined
+def _hand_back(d_table: Table, sums: Sums, k: int, gradient: Any) -> None:
+    for i in range(sums.starts[k], sums.starts[k + 1]):
+        d_table[sums.rows[i]] += gradient
+
+
 @inner
-def _mix_block(table: Array, sums: Sums, start: int, room: Mixture, d_table: Array) -> float:
-    """Many short loops, so that the processor can work on several histories at once."""
-    _, shares, gathered, logs, wholes = room
-    counts = sums.counts[start : start + room.block]
-    terms = sums.terms[sums.bounds[start] : sums.bounds[start + len(counts)]]
-    for u in range(len(counts)):
-        store(gathered, u, 0, spread(-math.inf))
-    for k in range(0, table.shape[1], WIDTH):
-        for v in range(len(terms)):
-            term, u = (
-                load(table, terms[v, 0], k) + load(table, terms[v, 1], k),
-                terms[v, 2] - start,
-            )
-            store(shares, v, k, term)
-            store(gathered, u, 0, larger(load(gathered, u, 0), term))
-    for u in range(len(counts)):
-        logs[0, u] = lane_max(load(gathered, u, 0))
-        store(gathered, u, 0, spread(0.0))
-    for k in range(0, table.shape[1], WIDTH):
-        for v in range(len(terms)):
-            u = terms[v, 2] - start
-            term = exp(load(shares, v, k) - logs[0, u])
-            store(shares, v, k, term)
-            add(gathered, u, 0, term)
-    for u in range(len(counts)):
-        wholes[0, u] = lane_sum(load(gathered, u, 0))
-    for u in range(0, len(counts), WIDTH):
-        add(logs, 0, u, log(load(wholes, 0, u)))
-        store(wholes, 0, u, 1.0 / load(wholes, 0, u))
-    for k in range(0, table.shape[1], WIDTH):
-        for v in range(len(terms)):
-            u = terms[v, 2] - start
-            share = load(shares, v, k) * wholes[0, u]
-            store(shares, v, k, share)
-            add(d_table, terms[v, 0], k, share * counts[u])
-            add(d_table, terms[v, 1], k, share * counts[u])
-    total = 0.0
-    for u in range(len(counts)):
-        total += counts[u] * logs[0, u]
+def mix(table: Table, sums: Sums, room: Mixture, d_table: Table) -> float:
+    """The log likelihood. Its gradient in each row is added to ``d_table``.
+
+    There are many short loops, so that the processor can work on several histories at once.
+    """
+    shares, logs, wholes, bounds, total = room.shares, room.logs, room.wholes, sums.bounds, 0.0
+    for k in range(sums.shared):
+        table[sums.first + k] = _added(table, sums, k)
+    for start in range(0, len(sums.counts), room.block):
+        size, skipped = min(room.block, len(sums.counts) - start), bounds[start]
+        for u in range(size):
+            top = -math.inf
+            for v in range(bounds[start + u], bounds[start + u + 1]):
+                shares[v - skipped] = term = _added(table, sums, sums.shared + v)
+                top = larger(top, term)
+            logs[u] = lane_max(top)
+        for v in range(skipped, bounds[start + size]):
+            shares[v - skipped] = exp(shares[v - skipped] - logs[sums.history[v] - start])
+        for u in range(size):
+            whole = shares[bounds[start + u] - skipped]
+            for v in range(bounds[start + u] + 1, bounds[start + u + 1]):
+                whole += shares[v - skipped]
+            wholes[u] = lane_sum(whole)
+        for row in range(-(-size // LEAST_LANES)):
+            room.log_rows[row] += log(room.whole_rows[row])
+            room.whole_rows[row] = 1.0 / room.whole_rows[row]
+        for v in range(skipped, bounds[start + size]):
+            shares[v - skipped] = share = shares[v - skipped] * wholes[sums.history[v] - start]
+            _hand_back(d_table, sums, sums.shared + v, share * sums.counts[sums.history[v]])
+        for u in range(size):
+            total += sums.counts[start + u] * logs[u]
+    for k in range(sums.shared - 1, -1, -1):
+        _hand_back(d_table, sums, k, d_table[sums.first + k])
     return total

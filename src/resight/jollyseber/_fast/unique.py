@@ -3,7 +3,7 @@
 An identification reveals the state, so a history is a chain of segments: a head up to the first
 identification, a gap between each and the next, and a tail after the last. Its log probability for
 one kind of animal is the sum of a row for each. Neighbouring rows are added in pairs, then those
-pairs in pairs, and each distinct pair is added once, so histories share most of the work.
+pairs in pairs, and a sum that several histories need is made once.
 
 A history has a mixture term for each cohort that the animal may be in, as when its year of birth
 or its sex is not known.
@@ -20,6 +20,7 @@ from resight.jollyseber.design.strata import Cohorts
 from resight.jollyseber.hmm import Array, Indices
 
 IMPOSSIBLE = -1e100
+_WORTH_A_ROW = 3  # uses of a sum
 
 
 class Rows(NamedTuple):
@@ -31,11 +32,13 @@ class Rows(NamedTuple):
     """
 
     steps: int
-    reach: int  # the first row of survival from a cohort's start, by cohort and occasion
-    since: int  # the same, negated
+    reach: int  # survival from a cohort's start to each of its cells
+    since: int  # for each of ``arrivals``: the same, negated
     seen: int  # for each of ``sightings``: the chance of those identifications
     learnt: int  # for each of the chances of learning a factor
     sightings: Indices  # detection class, occasion, site, number of identifications
+    arrivals: Indices  # cells
+    cells: Indices  # by cohort: add an occasion, from its first on, to get their *cell*
     gaps: Indices  # the first step, detection class, occasion and site left, and length
     tails: Indices  # the first step, cohort, first occasion, then the fields of `Fates`
     cohorts: Indices  # stratum, detection class, first occasion
@@ -43,10 +46,13 @@ class Rows(NamedTuple):
 
 
 class Sums(NamedTuple):
-    """How rows add up to histories."""
+    """How rows add up: first to the table's last rows, and then to each mixture term."""
 
-    pairs: Indices  # the two earlier rows that each of the table's last rows is the sum of
-    terms: Indices  # the two rows that each mixture term is the sum of, and its history
+    first: int  # of those last rows
+    shared: int  # how many there are
+    rows: NDArray[np.int32]  # that each sum adds, end to end
+    starts: NDArray[np.int32]  # of each sum in ``rows``, and the end of the last
+    history: NDArray[np.int32]  # of each term
     bounds: Indices  # where each unique history's terms start, and the end of the last
     counts: Array  # how many animals have each
 
@@ -89,6 +95,25 @@ class _Table:
         if len(columns) == 1:
             return columns[0]
         return self.sum(*map(self.total, np.array_split(columns, 2)))
+
+    def spelt_out(self, terms: Indices) -> tuple[int, int, NDArray[np.int32], NDArray[np.int32]]:
+        """The first four fields of `Sums`. A sum that is seldom used gets no row of its own."""
+        pairs = np.concatenate(self.pairs)
+        first, end = self.size - len(pairs), self.size
+        uses = np.bincount(terms, minlength=end)
+        for level in reversed(self.pairs):
+            own, end = uses[end - len(level) : end], end - len(level)
+            np.add.at(uses, level, np.where(own < _WORTH_A_ROW, own, 1)[:, None])
+        stays = (uses >= _WORTH_A_ROW) | (np.arange(self.size) < first)
+        shared = np.flatnonzero(stays[first:])
+        rows = np.append(pairs[shared], terms)
+        owner = np.append(np.arange(len(shared)).repeat(2), len(shared) + np.arange(len(terms)))
+        while (split := ~stays[rows]).any():
+            rows = np.append(rows[~split], pairs[rows[split] - first])
+            owner = np.append(owner[~split], owner[split].repeat(2))
+        rows = (np.cumsum(stays) - 1)[rows[np.lexsort((rows, owner))]]
+        starts = np.append(0, np.cumsum(np.bincount(owner)))
+        return first, len(shared), rows.astype(np.int32), starts.astype(np.int32)
 
 
 def distinct_rows(*columns: Any) -> tuple[Indices, Indices]:
@@ -138,14 +163,19 @@ def unique_histories(
     constants, constant = np.unique(weights, axis=0, return_inverse=True)
     steps = _Table(2 * strata * occasions)
     gap_steps, tail_steps = steps.blocks(lengths + 1), steps.blocks(endings[:, 2] + 1 - earliest)
+    cells = _Table(1).blocks(occasions - starts) - starts
+    late = first > starts[cohort]
+    arrivals, arrival = np.unique((cells[cohort] + first)[late], return_inverse=True)
     table = _Table(1 + len(constants))
     rows = Rows(
         steps=table.block(steps.size * sites),
-        reach=table.block(len(starts) * occasions),
-        since=table.block(len(starts) * occasions),
+        reach=table.block(cells[-1] + occasions),
+        since=table.block(len(arrivals)),
         seen=table.block(len(sightings)),
         learnt=table.block(len(cohorts.learning)),
         sightings=sightings,
+        arrivals=arrivals,
+        cells=cells,
         gaps=np.column_stack([gap_steps, gaps, lengths]),
         tails=np.column_stack([tail_steps, endings[:, 0], earliest, endings[:, 1:]]),
         cohorts=np.column_stack([cohorts.stratum, cohorts.detection_class, starts]),
@@ -155,27 +185,28 @@ def unique_histories(
     step = stratum[who] * occasions + when
     step[again] = gap_steps[gap] + length
     segment = table.sum(rows.steps + step * sites + site, rows.seen + sighting)
-    start = table.sum(rows.since + cohort * occasions + first, 1 + constant)
+    start = 1 + constant
+    start[late] = table.sum(start[late], rows.since + arrival)
     if len(cohorts.learning):
         start = table.sum(start, rows.learnt + cohorts.learnt)
     segment[is_first] = table.sum(segment[is_first], start)
     tail = rows.steps + (tail_steps[ending] + last - earliest[ending]) * sites + site[is_last]
-    end = table.sum(rows.reach + cohort * occasions + last, tail)
+    end = table.sum(rows.reach + cells[cohort] + last, tail)
     segment[is_last] = table.sum(segment[is_last], end)
-    by_occasion = np.zeros((max(occasions, 2), len(animal)), np.int32)
+    by_occasion = np.zeros((occasions, len(animal)), np.int32)
     by_occasion[when, who] = segment
-    halves = [table.total(half) for half in np.array_split(by_occasion, 2)]
+    totals = table.total(by_occasion)
 
     position = np.arange(len(animal)) - np.searchsorted(animal, animal)
     terms = np.full((len(counts), position.max() + 1), -1)
-    terms[animal, position] = distinct_rows(*halves)[1]
+    terms[animal, position] = totals
     _, example, history, sizes = np.unique(terms, True, True, True, axis=0)
     kept = np.flatnonzero(example[history[animal]] == animal)
     kept = kept[np.argsort(history[animal[kept]], kind="stable")]
     sums = Sums(
-        pairs=np.concatenate(table.pairs),
-        terms=np.column_stack([*halves, history[animal]])[kept],
+        *table.spelt_out(totals[kept]),
+        history=history[animal[kept]].astype(np.int32),
         bounds=np.searchsorted(history[animal[kept]], np.arange(len(sizes) + 1)),
         counts=sizes.astype(np.float64),
     )
-    return Unique(rows, sums, constants, table.size, steps.size, history, kept)
+    return Unique(rows, sums, constants, sums.first + sums.shared, steps.size, history, kept)

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from resight.inference._compile.jit import compiled, inlined, inner
-from resight.inference._compile.simd import WIDTH, add, lane_sum, load, spread, store
+from resight.inference._compile.simd import Table, lane_sum, lanes_for, table
 from resight.jollyseber import hmm
 from resight.jollyseber.checks.surveys import times_identified
 from resight.jollyseber.design.design import Design
@@ -56,15 +56,23 @@ def signs(design: Design) -> tuple[str, ...]:
 def observed_summaries(design: Design) -> Summaries:
     histories, summaries = design.histories, Summaries.zeros(1, design)
     groups = design.predictors.names.group.values.ravel().clip(0) * bool(design.known_groups)
-    _summarise(
-        sites_of(histories).copy(), groups, histories.removed.copy(), _order(design), summaries
-    )
+    where, removed = sites_of(histories).copy(), histories.removed.copy()
+    _summarise(where, groups, removed, _Record.of(design), summaries)
     return summaries
 
 
-def _order(design: Design) -> Indices:
-    """The number of surveyed occasions so far."""
-    return np.cumsum(design.histories.surveyed)
+class _Record(NamedTuple):
+    """Room for one animal's identifications."""
+
+    times: Indices
+    sites: Indices
+    order: Indices  # by occasion: the number of surveyed ones so far
+
+    @classmethod
+    def of(cls, design: Design) -> "_Record":
+        surveyed = design.histories.surveyed
+        times, sites = np.zeros((2, len(surveyed)), np.int64)
+        return cls(times, sites, np.cumsum(surveyed))
 
 
 def counts_of(summaries: Summaries) -> dict[str, NDArray[np.int32]]:
@@ -145,7 +153,7 @@ class _Study(NamedTuple):
     shares: Array  # cohorts x occasions: the share that each holds of its stratum's newcomers
     group: Indices  # by stratum
     released: Array  # by occasion: the share that is not removed
-    order: Indices
+    record: _Record
 
 
 def _simulate(
@@ -157,15 +165,17 @@ def _simulate(
     starts = rng.multinomial(histories.animals, chances.reshape(len(rates), -1) * (1 - 1e-12))
     removals = np.bincount(histories.last[histories.removed], minlength=histories.occasions)
     released = 1 - removals / np.maximum(histories.seen, 1)
-    study = _Study(_cohort_shares(design), design.group_of_strata.clip(0), released, _order(design))
+    study = _Study(
+        _cohort_shares(design), design.group_of_strata.clip(0), released, _Record.of(design)
+    )
 
     new, expected = (Summaries.zeros(len(rates), design) for _ in range(2))
-    where = np.full((len(rates) * keep + 1, histories.animals, histories.occasions), -1, np.int8)
+    where = np.full((len(rates) * keep, histories.animals, histories.occasions), -1, np.int8)
     chances = np.ascontiguousarray(chances * histories.animals)
     starts, room = starts.reshape(chances.shape), _room_for(design)
     _follow(rates.life, starts, chances, study, rng, room, new, expected, where)
     expected.new[:] = np.einsum("dtbks->dt", chances)
-    return new, expected, where[:-1]
+    return new, expected, where
 
 
 def _cohort_shares(design: Design) -> Array:
@@ -182,60 +192,62 @@ def _cohort_shares(design: Design) -> Array:
 
 @compiled
 def _summarise(
-    where: NDArray[np.int8], group: Indices, removed: Any, order: Indices, summaries: Summaries
+    where: NDArray[np.int8], group: Indices, removed: Any, record: _Record, summaries: Summaries
 ) -> None:
-    times = np.empty(where.shape[1], np.int64)
     for animal in range(len(where)):
         count = 0
         for t in range(where.shape[1]):
-            times[count] = t
+            record.times[count], record.sites[count] = t, where[animal, t]
             count += where[animal, t] >= 0
-        _add(0, times[:count], where[animal], group[animal], removed[animal], order, summaries)
+        _add(0, record, count, group[animal], removed[animal], summaries)
 
 
 @inner
-def _add(
-    d: int, times: Indices, sites: Any, group: int, removed: bool, order: Indices, to: Summaries
-) -> None:
-    """Count one animal, which was identified on these occasions."""
-    count, span = len(times), order[times[-1]] - order[times[0]] + 1
+def _add(d: int, record: _Record, count: int, group: int, removed: bool, to: Summaries) -> None:
+    """Count one animal, which was identified ``count`` times."""
+    times, sites, order = record.times, record.sites, record.order
+    span = order[times[count - 1]] - order[times[0]] + 1
     to.years_seen[d, count - 1] += 1
     to.new[d, times[0]] += 1
-    to.m_array[d, times[-1], 0] += not removed
+    to.m_array[d, times[count - 1], 0] += not removed
     # So many identifications would follow on from another, if those inside the span fell at random.
-    to.runs[d] -= (count - 1) * (count - 2) / (span - 2) if span > 2 else span - 1.0
+    runs = -(count - 1) * (count - 2) / (span - 2) if span > 2 else 1.0 - span
     for i in range(count):
         to.by_group[d, group, times[i]] += 1
         for j in range(i):
             to.pairs[d, times[i] - times[j]] += 1
         if i:
             to.m_array[d, times[i - 1], times[i]] += 1
-            to.runs[d] += order[times[i]] == order[times[i - 1]] + 1
-        if i > 1 and sites[times[i - 2]] != sites[times[i - 1]]:
+            runs += order[times[i]] == order[times[i - 1]] + 1
+        if i > 1 and sites[i - 2] != sites[i - 1]:
             to.moves[d, 0] += 1
-            to.moves[d, 1] += sites[times[i - 2]] == sites[times[i]]
+            to.moves[d, 1] += sites[i - 2] == sites[i]
+    to.runs[d] += runs
 
 
 class _Room(NamedTuple):
     """Rows x kinds of animal. An identification is numbered by its occasion x sites + site."""
 
-    p: Array  # by site, on this occasion
-    first: Array  # likewise those identified for the first time
-    move: Array  # by place and place: surviving to the next occasion, and moving
-    living: Array  # by column and place. Columns are the last identification, and then their number
-    spare: Array
-    caught: Array  # by identification: those released then
-    returns: Array  # by the last identification and the next: its chance
-    again: Array  # the same as expected numbers, over all cohorts
-    reached: Array  # those that have a first, second, ... identification, over all cohorts
+    p: Table  # by site, on this occasion
+    first: Table  # likewise those identified for the first time
+    move: Table  # by place and place: surviving to this occasion, and moving
+    living: Table  # by column and place. Columns are the last identification, and then their number
+    spare: Table  # by place
+    caught: Table  # by identification: those released then
+    returns: Table  # by the last identification and the next: its chance
+    again: Table  # the same as expected numbers, over all cohorts
+    reached: Table  # those that have a first, second, ... identification, over all cohorts
+    left: Array  # occasions x strata: the share of the cohorts still to come
+    size: int  # how many identifications there can be
 
 
 def _room_for(design: Design) -> _Room:
-    (occasions, sites), width = design.surveyed.shape, (design.spec.clusters // WIDTH + 1) * WIDTH
+    (occasions, sites), lanes = design.surveyed.shape, lanes_for(design.spec.clusters + 1)
     size, places = occasions * sites, 1 + sites
     living = (size + occasions) * places
-    rows = sites, sites, places**2, living, living, size, size**2, size**2, occasions + 1
-    return _Room._make(np.zeros((count, width)) for count in rows)
+    rows = sites, sites, places**2, living, places, size, size**2, size**2, occasions + 1
+    tables: list[Any] = [table(count, lanes) for count in rows]
+    return _Room._make([*tables, np.ones((occasions, len(design.strata.pool))), size])
 
 
 @compiled
@@ -251,43 +263,46 @@ def _follow(
     where: NDArray[np.int8],
 ) -> None:
     """Follow animals from each identification to the next, both by chance and in expectation."""
-    draws, occasions, _, kinds, sites = starts.shape
-    times, row = np.zeros(occasions, np.int64), np.zeros(AWAY + 1 + sites)
+    (draws, occasions, strata, kinds, _), sites = starts.shape, hmm.places_in(life) - 1
     for d in range(draws):
-        animal, left = 0, np.ones(starts.shape[1:3])  # the share of the cohorts still to come
+        animal = 0
+        for t in range(occasions):
+            for stratum in range(strata):
+                room.left[t, stratum] = 1.0
         for cohort in range(len(study.shares)):
-            stratum, shares, start = life.stratum[cohort], study.shares[cohort], 0
-            while start < occasions and shares[start] == 0:
+            stratum, start = life.stratum[cohort], 0
+            while start < occasions and study.shares[cohort, start] == 0:
                 start += 1
             for t in range(start, occasions):
-                _prepare(life, d, cohort, t, expected_starts, shares[t], room, row)
-                seen = _expect(room, start, t, sites, study.released[t])
+                _prepare(life, d, cohort, t, expected_starts, study.shares[cohort, t], room)
+                seen = _expect(life, room, start, t, study.released[t])
                 expected.by_group[d, study.group[stratum], t] += seen
                 expected.m_array[d, t, 0] += seen * study.released[t]
             for t in range(start, occasions):
-                for k, site in np.ndindex(kinds * (shares[t] > 0), sites):
+                share = study.shares[cohort, t]
+                for cell in range(kinds * sites if share else 0):
+                    k, site = cell // sites, cell % sites
                     for _ in range(starts[d, t, stratum, k, site]):
-                        if rng.random() * left[t, stratum] < shares[t] + 1e-12:
-                            own, group = where[min(d, len(where) - 1), animal], study.group[stratum]
-                            n, removed = _walk(t * sites + site, k, room, study, rng, times, own)
-                            _add(d, times[:n], own, group, removed, study.order, new)
+                        if rng.random() * room.left[t, stratum] < share + 1e-12:
+                            count, removed = _walk(t * sites + site, k, sites, room, study, rng)
+                            _add(d, study.record, count, study.group[stratum], removed, new)
+                            for i in range(count if len(where) else 0):
+                                where[d, animal, study.record.times[i]] = study.record.sites[i]
                             starts[d, t, stratum, k, site] -= 1
                             animal += 1
-                left[t, stratum] -= shares[t]
+                room.left[t, stratum] -= share
         _collect(room, d, sites, expected)
 
 
 @inlined
-def _walk(
-    last: int, k: int, room: _Room, study: _Study, rng: Any, times: Indices, where: Any
-) -> tuple[int, bool]:
+def _walk(last: int, k: int, sites: int, room: _Room, study: _Study, rng: Any) -> tuple[int, bool]:
     """Draw one animal's identifications. Return their number, and whether it was removed."""
-    size, released = len(room.caught), study.released
-    sites, count, after = size // len(released), 0, last
+    size, released, count, after = room.size, study.released, 0, last
     while after < size:
         last, t = after, after // sites
-        times[count], where[t], count = t, last - t * sites, count + 1
+        study.record.times[count], study.record.sites[count] = t, last - t * sites
         rest, after = (released[t] - rng.random()) / max(released[t], TINY), (t + 1) * sites
+        count += 1
         if rest <= 0:
             return count, True
         while after < size and rest > room.returns[last * size + after, k]:
@@ -298,83 +313,75 @@ def _walk(
 
 @inlined
 def _prepare(
-    life: Life, d: int, cohort: int, t: int, starts: Array, share: float, room: _Room, row: Array
+    life: Life, d: int, cohort: int, t: int, starts: Array, share: float, room: _Room
 ) -> None:
     """Lay out one cohort's rates on an occasion, and over the interval before it."""
-    places = 1 + len(room.p)
+    places = hmm.places_in(life)
     for k in range(starts.shape[3]):
         for a in range(places):
-            hmm.transition(life, d, cohort, k, t, AWAY + a, row)
             for b in range(places):
-                room.move[a * places + b, k] = row[AWAY + b]
+                room.move[a * places + b, k] = hmm.transition(
+                    life, d, cohort, k, t, AWAY + a, AWAY + b
+                )
             if a:
                 room.p[a - 1, k] = hmm.detection(life, d, cohort, k, t, a)
                 room.first[a - 1, k] = starts[d, t, life.stratum[cohort], k, a - 1] * share
 
 
 @inlined
-def _advance(room: _Room, first: int, end: int, k: int) -> None:
+def _advance(room: _Room, first: int, end: int, places: int) -> None:
     """Carry some columns of the living on by an occasion."""
-    places = 1 + len(room.p)
-    for b in range(places):
-        for a in range(places):
-            move = load(room.move, a * places + b, k)
-            for column in range(first, end):
-                so_far = load(room.spare, column * places + b, k) if a else spread(0.0)
-                so_far += load(room.living, column * places + a, k) * move
-                store(room.spare, column * places + b, k, so_far)
-    for row in range(first * places, end * places):
-        store(room.living, row, k, load(room.spare, row, k))
+    for column in range(first, end):
+        for b in range(places):
+            arriving = room.living[column * places] * room.move[b]
+            for a in range(1, places):
+                arriving += room.living[column * places + a] * room.move[a * places + b]
+            room.spare[b] = arriving
+        for b in range(places):
+            room.living[column * places + b] = room.spare[b]
 
 
 @inner
-def _expect(room: _Room, start: int, t: int, sites: int, released: float) -> float:
+def _expect(life: Life, room: _Room, start: int, t: int, released: float) -> float:
     """Take a cohort on to occasion t, and return how many of it are expected to be identified."""
-    size, places, most, total = len(room.caught), 1 + sites, t - start + 1, 0.0
-    for k in range(0, room.p.shape[1], WIDTH):
-        _advance(room, start * sites, t * sites, k)
-        _advance(room, size, size + most - 1, k)
-        for a in range(places):
-            store(room.living, (size + most - 1) * places + a, k, spread(0.0))
-            for site in range(sites):
-                store(
-                    room.living, (t * sites + site) * places + a, k, spread(1.0 * (a == 1 + site))
-                )
+    size, places, most, total = room.size, hmm.places_in(life), t - start + 1, 0.0
+    sites = places - 1
+    _advance(room, start * sites, t * sites, places)
+    _advance(room, size, size + most - 1, places)
+    for a in range(places):
+        room.living[(size + most - 1) * places + a] = 0.0
         for site in range(sites):
-            p, now = load(room.p, site, k), t * sites + site
-            for last in range(start * sites, t * sites):
-                there = load(room.living, last * places + 1 + site, k)
-                store(room.returns, last * size + now, k, there * p)
-                add(room.again, last * size + now, k, there * p * load(room.caught, last, k))
-                store(room.living, last * places + 1 + site, k, there * (1.0 - p))
-            seen, caught = load(room.first, site, k), spread(0.0)
-            for times in range(most):
-                row = (size + times) * places + 1 + site
-                there = load(room.living, row, k)
-                store(room.living, row, k, there * (1.0 - p) + seen * released)
-                add(room.reached, times, k, seen)
-                seen, caught = there * p, caught + seen
-            store(room.caught, now, k, caught * released)
-            total += lane_sum(caught)
+            room.living[(t * sites + site) * places + a] = 1.0 * (a == 1 + site)
+    for site in range(sites):
+        p, now = room.p[site], t * sites + site
+        for last in range(start * sites, t * sites):
+            there = room.living[last * places + 1 + site]
+            room.returns[last * size + now] = there * p
+            room.again[last * size + now] += there * p * room.caught[last]
+            room.living[last * places + 1 + site] = there * (1.0 - p)
+        seen, caught = room.first[site], 0.0
+        for times in range(most):
+            row = (size + times) * places + 1 + site
+            there = room.living[row]
+            room.living[row] = there * (1.0 - p) + seen * released
+            room.reached[times] += seen
+            seen, caught = there * p, caught + seen
+        room.caught[now] = caught * released
+        total += lane_sum(caught)
     return total
 
 
 @inner
 def _collect(room: _Room, d: int, sites: int, expected: Summaries) -> None:
     """Move one draw's sums over cohorts into ``expected``."""
-    size = len(room.caught)
+    size = room.size
     for k in range(expected.once.shape[1]):
         expected.once[d, k] = room.reached[0, k] - room.reached[1, k]
-    for k in range(0, room.p.shape[1], WIDTH):
-        for times in range(size // sites):
-            ending = load(room.reached, times, k) - load(room.reached, times + 1, k)
-            expected.years_seen[d, times] += lane_sum(ending)
-            store(room.reached, times, k, spread(0.0))
-        for s, origin in np.ndindex(size // sites, sites):
-            for t in range(s + 1, size // sites):
-                for site in range(sites):
-                    row = (s * sites + origin) * size + t * sites + site
-                    both = lane_sum(load(room.again, row, k))
-                    store(room.again, row, k, spread(0.0))
-                    expected.m_array[d, s, t] += both
-                    expected.m_array[d, s, 0] -= both
+    for times in range(size // sites):
+        expected.years_seen[d, times] += lane_sum(room.reached[times] - room.reached[times + 1])
+        room.reached[times] = 0.0
+    for last in range(size):
+        for now in range((last // sites + 1) * sites, size):
+            both, room.again[last * size + now] = lane_sum(room.again[last * size + now]), 0.0
+            expected.m_array[d, last // sites, now // sites] += both
+            expected.m_array[d, last // sites, 0] -= both

@@ -103,7 +103,8 @@ class Design:
         """With a record for each mixture term."""
         option, cohorts = self.unique.option, self.cohorts
         says = catalogue(self.histories, self.fates)[cohorts.animal[option]]
-        return hmm.Futures.of(says, cohorts.cohort[option])
+        cohort = cohorts.cohort[option]
+        return hmm.Futures.of(says, cohort, cohorts.detection_class[cohort])
 
     @cached_property
     def _visiting(self) -> Array:

@@ -11,7 +11,7 @@ SMALLEST_SHARE = 0.05
 _STARTS = 8
 _MOST_GROUPS = 20
 _GAIN = 1e-4  # smaller gains only shuffle groups that are then merged away
-_NEGLIGIBLE = 0.01  # a cluster that no history has this share in adds under 1e-4 to a similarity
+_DIRECTIONS = 48
 
 
 def best_cut(level: Array, sizes: Array) -> Array:
@@ -36,55 +36,66 @@ def partition(shares: Array, counts: Array) -> Array:
     """
     draws, histories, _ = shares.shape
     features = shares.transpose(1, 0, 2).reshape(histories, -1) / np.float32(np.sqrt(draws))
-    features = features[:, shares.max(axis=1).ravel() > _NEGLIGIBLE]
+    features = _compressed(features)
     starts = [np.zeros(histories, int)]
     starts += [shares[d].argmax(axis=1) for d in np.linspace(0, draws - 1, _STARTS, dtype=int)]
     best = max((_improve(features, counts, start) for start in starts), key=lambda found: found[0])
     return _merge_small(features, counts, best[1])
 
 
+def _compressed(features: Array) -> Array:
+    """Few columns with nearly the same dot products, by Halko, Martinsson and Tropp's method.
+
+    Every draw sorts the histories in much the same few ways, so little is lost.
+    """
+    basis = np.random.default_rng(0).standard_normal((features.shape[1], _DIRECTIONS), np.float32)
+    for _ in range(2):
+        basis = np.linalg.qr(features.T @ (features @ basis)).Q
+    return (features @ basis).astype(float)
+
+
 def _similarity(features: Array, counts: Array, labels: Array) -> tuple[Array, Array]:
     """Each history's summed similarity to the animals of each group, and who is in which group."""
     members = (labels[:, None] == np.arange(labels.max() + 1)) * counts[:, None]
-    sums = features.T @ members.astype(features.dtype)
-    return (features @ sums).astype(float), members
+    return features @ (features.T @ members), members
 
 
 def _improve(features: Array, counts: Array, labels: Array) -> tuple[float, Array]:
     """Move histories, and join groups, while the sum of (similarity - 1/2) within groups rises."""
-    itself = counts * (np.einsum("ij,ij->i", features, features) - 0.5)
-    everyone = np.arange(len(labels))
+    # That difference is the dot product of one history's ``left`` and the other's ``right``.
+    left, right = (np.column_stack([features, np.full(len(labels), c)]) for c in (1, -0.5))
+    left *= counts[:, None]
+    signs, itself = np.append(np.ones(features.shape[1]), -0.5), np.einsum("ij,ij->i", left, right)
+    everyone, groups = np.arange(len(labels)), np.arange(max(_MOST_GROUPS, labels.max() + 1))
 
-    def assess(labels: Array) -> tuple[float, Array, Array, Array]:
-        labels = np.unique(labels, return_inverse=True)[1]
-        similarity, members = _similarity(features, counts, labels)
-        pull = similarity - 0.5 * members.sum(axis=0)
-        between = members.T @ pull
-        pull[everyone, labels] -= itself
-        if pull.shape[1] < _MOST_GROUPS:  # a history may start a new group
-            pull = np.column_stack([pull, np.zeros(len(labels))])
-        return float(np.trace(between)), labels, pull, np.triu(between, 1)
+    def scored(sums: Array) -> float:
+        return float((sums**2 @ signs).sum())
 
-    score, labels, pull, between = assess(labels)
+    def moved(sums: Array, who: Array, to: Any) -> Array:
+        return sums + (1.0 * (groups[:, None] == to) - (groups[:, None] == labels[who])) @ left[who]
+
+    labels = labels.copy()
+    score = scored(sums := (groups[:, None] == labels) @ left)
     while True:
-        gains = counts * (pull.max(axis=1) - pull[everyone, labels])
+        pull = right @ sums.T  # an empty group has none, so a history may start one
+        pull[everyone, labels] -= itself
+        best = pull.argmax(axis=1)
+        gains = counts * (pull[everyone, best] - pull[everyone, labels])
         movers = np.argsort(-gains)[: np.count_nonzero(gains > 0)]
-        proposals = []
+        proposals, between = [], np.triu((sums * signs) @ sums.T, 1)
         if between.max() > 0:
             keep, drop = np.unravel_index(between.argmax(), between.shape)
-            proposals.append(np.where(labels == drop, keep, labels))
+            proposals.append((np.flatnonzero(labels == drop), keep))
         # Moving all at once can overshoot; moving the best one alone cannot.
         while 2 * gains[movers].sum() > _GAIN * abs(score):
-            proposals.append(labels.copy())
-            proposals[-1][movers] = pull[movers].argmax(axis=1)
+            proposals.append((movers, best[movers]))
             movers = movers[: len(movers) // 2]
-        better = (
-            found for found in map(assess, proposals) if found[0] > score + _GAIN * abs(score)
-        )
-        step = next(better, None)
-        if step is None:
+        for who, to in proposals:
+            if (better := scored(after := moved(sums, who, to))) > score + _GAIN * abs(score):
+                score, sums, labels[who] = better, after, to
+                break
+        else:
             return score, labels
-        score, labels, pull, between = step
 
 
 def _merge_small(features: Array, counts: Array, labels: Array) -> Array:

@@ -17,6 +17,7 @@ from resight.jollyseber.design.inputs import kernel_rates
 from resight.jollyseber.hmm import TINY, Array, Life
 
 _CELLS_AT_ONCE = 1_000_000
+_LARGEST_LOGIT = 350  # the product of two such odds is still finite
 
 
 class Flows(NamedTuple):
@@ -99,10 +100,19 @@ class Components:
     def _survival(self, cohorts: int) -> Array:
         rates, design = self.rates, self.design
         logits = self.by_kind(rates.survival, rates.visitor_stay).swapaxes(1, 2)
+        # Odds are multiplied, since cohorts share their logits and kinds their offsets.
+        against, offsets = (
+            np.exp(-logs.clip(-_LARGEST_LOGIT, _LARGEST_LOGIT))
+            for logs in (logits, rates.survival_offsets[:, :cohorts])
+        )
         member = (np.arange(logits.shape[3]) < design.spec.clusters)[:, None]
-        offsets = rates.survival_offsets[:, :cohorts, :, None] * member
-        survive = np.ones((len(self), cohorts, 1 + offsets.shape[2], *offsets.shape[3:]))
-        expit(logits[:, design.cohorts.stratum[:cohorts], ..., None] + offsets, survive[:, :, 1:])
+        survive = np.zeros(
+            (len(self), cohorts, 1 + offsets.shape[2], len(member), offsets.shape[3])
+        )
+        survive[:, :, 1:] = against[:, design.cohorts.stratum[:cohorts], ..., None]
+        survive[:, :, 1:, : design.spec.clusters] *= offsets[:, :, :, None]
+        survive += 1
+        np.reciprocal(survive, survive)
         if ((years := design.histories.intervals[:, None, None]) != 1).any():
             survive[:, :, 1:] **= np.where(member, years, hmm.moves_in(years))
         return survive
@@ -127,7 +137,12 @@ class Components:
             self.by_kind(np.maximum(rates.entry, TINY), 0.0)[..., None] * shares[:, :, None, None]
         )
         p, survive = self._detection(strata), self._survival(strata)
-        cohorts = design.cohorts.stratum, design.cohorts.detection_class, clusters
+        cohorts = (
+            design.cohorts.stratum,
+            design.cohorts.detection_class,
+            clusters,
+            shares.shape[2] == 2,
+        )
         rest = self._moves(), survive, self._at_places(p), rates.recording[:, 0].copy(), *cohorts
 
         def life() -> Life:

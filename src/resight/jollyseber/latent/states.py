@@ -38,7 +38,7 @@ def draw_lives(rates: Components, mixtures: Mixtures, rng: np.random.Generator) 
         np.zeros((2, *life.enter.shape)),
         np.zeros(design.counts.shape, np.int64),
     )
-    room = hmm.room_for(life, design.futures)
+    room = hmm.Room.of(life, design.futures)
     hmm.draw_states(life, design.futures, *np.divmod(cells, kinds), rng, room, tally)
     return tally
 
@@ -75,8 +75,6 @@ def add_unseen(rates: Components, tally: Tally, rng: np.random.Generator) -> Arr
         psi, numbers = np.ones(pooled[:2]), rng.negative_binomial(animals, identified.clip(1e-6, 1))
     numbers = rng.multinomial(numbers, hidden / hidden.sum(axis=2, keepdims=True))
     says = np.full((found.shape[1], design.histories.occasions), hmm.UNKNOWN, np.int8)
-    never = hmm.Futures.of(says, np.arange(len(says)))
-    hmm.draw_unseen(
-        life, never, numbers.reshape(found.shape), rng, hmm.room_for(life, never), tally
-    )
+    never = hmm.Futures.of(says, *[np.arange(len(says))] * 2)
+    hmm.draw_unseen(life, never, numbers.reshape(found.shape), rng, hmm.Room.of(life, never), tally)
     return psi[:, 0]
