@@ -24,7 +24,7 @@ _MANY_ANIMALS = 1000
 # Chains start about these values, on the unconstrained scale: near the model without stays, time
 # away or short-lived clusters. Each can imitate the others, and a chain that begins with all three
 # may keep the wrong one for good, although the posterior gives it next to no weight.
-_STARTS = {"visitors_stay": -4, "away_leave": -4, "survival_cluster_sd": -4}
+_STARTS = {"visitors_stay": -4, "away_leave": -4, "survival_cluster_sd": -2}
 _STARTS |= dict.fromkeys(("survival_logit_mean", "survival_logit_mean_raw"), 2)
 
 

@@ -10,6 +10,7 @@ import numpy as np
 import pymc as pm
 import pytensor
 import pytensor.tensor as pt
+from pymc.logprob.transforms import Transform
 
 from resight.demography.siler import graph as siler
 from resight.inference.op import Likelihood
@@ -24,6 +25,35 @@ type Tensor = Any
 
 _ROWS = {"survival": "interval"}  # other rates have a row for each occasion
 _LIFESPAN = 50.0  # in years: the scale of the priors on a Siler curve
+
+
+class Softplus(Transform):
+    """How an SD is sampled, or with ``power`` 2 a ratio: as its log near 0, and itself further up.
+
+    The data often allow such a quantity to be 0 and yet bound it sharply from above. On the log
+    scale that is a long tail beside a wall, and no one length of step suits both.
+    """
+
+    name = "softplus"
+    _BEND = 7.0  # 1 over the value at which it turns from one scale to the other
+
+    def __init__(self, power: int) -> None:
+        self.power = power
+
+    def _stretched(self, value: Tensor) -> Tensor:
+        """Random starts lie between -1 and 1, which then give 0.1 to 1."""
+        return self._BEND / 2 * (1 + value)
+
+    def backward(self, value: Tensor, *inputs: Tensor) -> Tensor:
+        return (pt.softplus(self._stretched(value)) / self._BEND) ** self.power
+
+    def forward(self, value: Tensor, *inputs: Tensor) -> Tensor:
+        soft = self._BEND * value ** (1 / self.power)
+        return (soft + pt.log1mexp(-soft)) * 2 / self._BEND - 1
+
+    def log_jac_det(self, value: Tensor, *inputs: Tensor) -> Tensor:
+        root, slope = pt.softplus(stretched := self._stretched(value)), -pt.softplus(-stretched)
+        return slope + np.log(self.power / 2) + (self.power - 1) * pt.log(root / self._BEND)
 
 
 class Variables:
@@ -57,6 +87,8 @@ class Variables:
         if prior.family == "Fixed":
             value = pt.full([self.size(dim) for dim in dims], arguments["value"])
             return pm.Deterministic(variable, value, dims=dims or None)
+        if prior.bounds == (0, np.inf) and name.endswith(("_sd", "_ratio")):
+            arguments["default_transform"] = Softplus(2 if name.endswith("_ratio") else 1)
         return getattr(pm, prior.family)(variable, **arguments, dims=self.dims(*dims) or None)
 
     def rate(self, name: str, value: Tensor) -> Tensor:

@@ -5,6 +5,7 @@ from functools import cache
 from pathlib import Path
 
 import numpy as np
+import pytensor.tensor as pt
 import pytest
 from scipy import stats
 from scipy.special import expit, logit, softmax
@@ -14,6 +15,7 @@ from resight.inference._compile.graph import outputs_of
 from resight.jollyseber.density import density_of
 from resight.jollyseber.design.terms import walk_basis
 from resight.jollyseber.spec import PRESETS
+from resight.jollyseber.variables import Softplus
 from tests.jollyseber.cases import quiet_fit
 from tests.jollyseber.reference import Classes, Siler, World, records_of, unaged_shares
 from tests.jollyseber.structures import by_pytensor, design_for, random_point, study_for
@@ -294,6 +296,10 @@ def test_density_is_the_stated_priors_times_the_enumerated_likelihood(name):
         prior = priors.get(variable, stats.norm())
         if link == "log":
             value, expected = np.exp(value), expected + value.sum()
+        elif link == "softplus":  # with its Jacobian from a complex step
+            power = 2 if variable == "visitors_ratio" else 1
+            moved = (np.log(1 + np.exp(3.5 * (1 + value + 1e-30j))) / 7) ** power
+            value, expected = moved.real, expected + np.log(1e30 * moved.imag).sum()
         elif link:
             low, high = prior.support()
             expected += np.log((high - low) * expit(value) * expit(-value)).sum()
@@ -327,3 +333,10 @@ def test_other_structures_take_groups_and_covariates(model):
     assert entering.max() <= 1 + 2**-12  # a fit keeps 12 bits of each share
     assert model.tie_ends or entering.min() >= 1 - 2**-12
     assert "Effect of storm on logit survival" in str(fit)
+
+
+@pytest.mark.parametrize("power", [1, 2])
+def test_an_initial_value_survives_the_way_to_the_samplers_scale_and_back(power):
+    transform, values = Softplus(power), np.array([1e-9, 0.01, 0.5, 3, 5000])
+    there = transform.forward(pt.as_tensor(values))
+    assert transform.backward(there).eval(mode="FAST_COMPILE") == pytest.approx(values, rel=1e-9)
