@@ -124,76 +124,90 @@ class Futures(NamedTuple):
     """What is said from an occasion up to the next identification. Many records share each."""
 
     says: NDArray[np.int8]  # records x occasions
-    cohort: Indices  # by record
-    future: NDArray[np.int32]  # records x occasions: its number
+    cohort: NDArray[np.int32]  # likewise: whose rates act up to and on that occasion
+    future: NDArray[np.int32]  # likewise: its number
     total: int
 
     @classmethod
-    def of(cls, says: NDArray[np.int8], cohort: Indices, detection_class: Indices) -> "Futures":
-        """Survival has no bearing on where an animal was between identifications, unless it differs
+    def of(
+        cls, says: NDArray[np.int8], stratum: Indices, own: Indices, classes: Indices
+    ) -> "Futures":
+        """Records have their ``own`` cohorts, and those have detection ``classes``.
+
+        Survival has no bearing on where an animal was between identifications, unless it differs
         by site, and then each cohort is a class. So only the last futures are a cohort's own.
         """
-        future, later, count = np.empty(says.shape, np.int32), cohort, 0
+        known = np.cumsum(says >= SEEN, axis=1) > (says >= SEEN)
+        cohort = np.where(known, own[:, None], stratum[:, None]).astype(np.int32)
+        future, later, count = np.empty(says.shape, np.int32), own, 0
         for t in reversed(range(says.shape[1])):
-            keys = np.where(says[:, t] >= SEEN, detection_class, later)
+            keys = np.where(says[:, t] >= SEEN, 2 * classes[cohort[:, t]] + known[:, t], later)
             distinct, later = np.unique(keys * 128 + says[:, t], return_inverse=True)
             future[:, t], count = count + later, count + len(distinct)
         return cls(says, cohort, future, count)
 
 
 class Room(NamedTuple):
-    """Where the backward algorithm keeps its chances."""
+    """What the backward algorithm finds, by future, kind, and state on the occasion before."""
 
-    ahead: Array  # futures x kinds x states
+    ahead: Array  # the chance of the future, up to a constant
+    onward: NDArray[np.float32]  # given that, the running sum of the next state's chances
     done: NDArray[np.int32]  # futures x kinds: the draw that those are of
-    row: Array  # by state
-    counts: Indices  # two rows, by state
+    rows: Array  # two, by state
+    counts: Indices
 
     @classmethod
     def of(cls, life: Life, futures: Futures) -> "Room":
         shape, states = (futures.total, life.weight.shape[2]), AWAY + life.p.shape[4]
-        rows = np.empty(states), np.empty((2, states), np.int64)
-        return cls(np.empty((*shape, states)), np.full(shape, -1, np.int32), *rows)
+        found = np.empty((*shape, states)), np.empty((*shape, states, states), np.float32)
+        rows = np.empty((2, states)), np.empty((2, states), np.int64)
+        return cls(*found, np.full(shape, -1, np.int32), *rows)
 
 
 @inner
 def _backward(life: Life, d: int, k: int, futures: Futures, i: int, start: int, room: Room) -> None:
-    """The backward algorithm: in each state, the chance of a future, up to a constant."""
-    states, last, end = AWAY + places_in(life), futures.says.shape[1] - 1, start
+    """The backward algorithm, to ``start`` from the next identification or finished future."""
+    states, last, end, rows = AWAY + places_in(life), futures.says.shape[1] - 1, start, room.rows
     while (
         end < last and futures.says[i, end] < SEEN and room.done[futures.future[i, end + 1], k] != d
     ):
         end += 1
     for t in range(end, start - 1, -1):
-        says, future, whole = futures.says[i, t], futures.future[i, t], TINY
-        cohort = life.stratum[futures.cohort[i]] if says == UNKNOWN else futures.cohort[i]
+        says, cohort, future = futures.says[i, t], futures.cohort[i, t], futures.future[i, t]
+        whole = TINY
         for state in range(states):
             if says >= SEEN:  # the state is known, so what follows has no bearing
-                chance = 1.0 * (says - SEEN == state - SITE)
+                rows[0, state] = says - SEEN == state - SITE
             else:
-                chance = emission(life, d, cohort, k, t, state, says)
-                if chance and t < last:
-                    chance *= _add_up(
-                        life, d, cohort, k, t + 1, state, futures.future[i, t + 1], room
-                    )
-            room.ahead[future, k, state] = chance
-            whole += chance
-        if whole < 1e-20:
-            for state in range(states):
-                room.ahead[future, k, state] /= whole
-        room.done[future, k] = d
+                later = room.ahead[futures.future[i, t + 1], k, state] if t < last else 1.0
+                rows[0, state] = emission(life, d, cohort, k, t, state, says) * later
+            whole += rows[0, state]
+        room.done[future, k], scale = d, 1 / whole
+        room.ahead[future, k, DIED] = room.ahead[future, k, GONE] = rows[0, GONE] * scale
+        _step(life, d, cohort, k, t, WAITING, future, scale, room)
+        for place in range(places_in(life)):
+            _step(life, d, cohort, k, t, AWAY + place, future, scale, room)
 
 
 @inlined
-def _add_up(
-    life: Life, d: int, cohort: int, k: int, t: int, before: int, future: int, room: Room
-) -> float:
-    """The chance of a future that starts at t. ``room.row`` gets its running sum over states."""
-    whole = 0.0
-    for after in range(AWAY + places_in(life)):
-        whole += transition(life, d, cohort, k, t, before, after) * room.ahead[future, k, after]
-        room.row[after] = whole
-    return whole
+def _step(
+    life: Life,
+    d: int,
+    cohort: int,
+    k: int,
+    t: int,
+    before: int,
+    future: int,
+    scale: float,
+    room: Room,
+) -> None:
+    states, rows, whole = AWAY + places_in(life), room.rows, 0.0
+    for after in range(states):
+        whole += transition(life, d, cohort, k, t, before, after) * rows[0, after]
+        rows[1, after] = whole
+    room.ahead[future, k, before], share = whole * scale, 1 / max(whole, 1e-307)
+    for after in range(states):
+        room.onward[future, k, before, after] = rows[1, after] * share
 
 
 class Tally(NamedTuple):
@@ -219,21 +233,16 @@ def draw_states(
     for d in range(len(record)):
         for animal in range(record.shape[1]):
             i, k, state = record[d, animal], kind[d, animal], WAITING
-            cohort = stratum = life.stratum[futures.cohort[i]]
+            stratum = futures.cohort[i, 0]
             for t in range(occasions):
-                says, before = futures.says[i, t], state
+                says, future, before = futures.says[i, t], futures.future[i, t], state
                 if says == REMOVED:
                     break
-                if says >= SEEN:
-                    state = SITE + says - SEEN
-                else:
-                    future = futures.future[i, t]
-                    if room.done[future, k] != d:
-                        _backward(life, d, k, futures, i, t, room)
-                    point = rng.random()
-                    point, state = point * _add_up(life, d, cohort, k, t, before, future, room), 0
-                    for after in range(AWAY + places_in(life) - 1):
-                        state += point >= room.row[after]
+                if room.done[future, k] != d:
+                    _backward(life, d, k, futures, i, t, room)
+                point, state = rng.random(), 0
+                for after in range(AWAY + places_in(life) - 1):
+                    state += point >= room.onward[future, k, before, after]
                 if state == WAITING:
                     continue
                 if state < AWAY:
@@ -243,16 +252,14 @@ def draw_states(
                 place = state - AWAY
                 tally.counts[ALIVE, d, t, stratum, k, place] += 1
                 tally.counts[ENTERED, d, t, stratum, k, place] += before == WAITING
-                if cohorts_differ:
-                    chance = detection(life, d, cohort, k, t, place)
-                    tally.chances[1, d, t, stratum, k, place] += chance
+                tally.counts[IDENTIFIED, d, t, stratum, k, place] += says >= SEEN
                 tally.members[animal, t] += k < life.clusters
-                if says >= SEEN:
-                    cohort = futures.cohort[i]
-                    tally.counts[IDENTIFIED, d, t, stratum, k, place] += 1
-                if cohorts_differ and t < occasions - 1:
-                    lives = survival(life, d, cohort, k, t + 1, place)
-                    tally.chances[0, d, t, stratum, k, place] += lives
+                if cohorts_differ:
+                    chance = detection(life, d, futures.cohort[i, t], k, t, place)
+                    tally.chances[1, d, t, stratum, k, place] += chance
+                    if t < occasions - 1:
+                        lives = survival(life, d, futures.cohort[i, t + 1], k, t + 1, place)
+                        tally.chances[0, d, t, stratum, k, place] += lives
 
 
 @compiled
@@ -290,7 +297,7 @@ def draw_unseen(
 
     ``never`` has a record for each stratum. They go as counts, so any number costs the same.
     """
-    row, counts, states = room.row, room.counts, AWAY + places_in(life)
+    counts, states = room.counts, AWAY + places_in(life)
     for d, stratum, k in np.ndindex(numbers.shape):
         if not numbers[d, stratum, k]:
             continue
@@ -304,7 +311,7 @@ def draw_unseen(
                 left = counts[0, before] * (not DIED <= before <= GONE)
                 if not left:
                     continue
-                _add_up(life, d, stratum, k, t, before, never.future[stratum, t], room)
+                row = room.onward[never.future[stratum, t], k, before]
                 for state in range(states - 1, -1, -1):
                     rest = row[state - 1] / max(row[state], TINY) if state else 0.0
                     going = left - rng.binomial(left, min(rest, 1.0)) if left else 0

@@ -25,6 +25,7 @@ from numba.core.caching import NullCache
 from numba.core.ccallback import CFunc
 from numba.core.compiler import CompileResult
 from numba.core.dispatcher import Dispatcher
+from numba.types import unliteral
 from numpy.typing import NDArray
 
 from resight.inference._compile import disk, fields, simd
@@ -123,15 +124,19 @@ def compiled(function: Callable[..., Any]) -> Any:
     return packing
 
 
-def inner(function: Callable[..., Any]) -> Any:
+def inner(function: Callable[..., Any], *, inline: bool = False) -> Any:
     """Compile a function that only compiled code calls. It cannot make or return arrays."""
-    return numba.njit(function, no_cpython_wrapper=True, _nrt=False, **_OPTIONS)
+    options = {"forceinline": inline, "no_cpython_wrapper": True, "_nrt": False}
+    code = numba.njit(function, **options, **_OPTIONS)
+    typed = code.get_call_template
+    # numba would compile it again for each constant that it is given.
+    code.get_call_template = lambda kinds, named: typed(tuple(map(unliteral, kinds)), named)
+    return code
 
 
 def inlined(function: Callable[..., Any]) -> Any:
     """Like `inner`, for a small function in a hot loop."""
-    options = {"forceinline": True, "no_cpython_wrapper": True, "_nrt": False}
-    return numba.njit(function, **options, **_OPTIONS)
+    return inner(function, inline=True)
 
 
 @cache

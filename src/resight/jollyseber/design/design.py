@@ -104,7 +104,7 @@ class Design:
         option, cohorts = self.unique.option, self.cohorts
         says = catalogue(self.histories, self.fates)[cohorts.animal[option]]
         cohort = cohorts.cohort[option]
-        return hmm.Futures.of(says, cohort, cohorts.detection_class[cohort])
+        return hmm.Futures.of(says, cohorts.stratum[cohort], cohort, cohorts.detection_class)
 
     @cached_property
     def _visiting(self) -> Array:

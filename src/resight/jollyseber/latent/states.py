@@ -75,6 +75,6 @@ def add_unseen(rates: Components, tally: Tally, rng: np.random.Generator) -> Arr
         psi, numbers = np.ones(pooled[:2]), rng.negative_binomial(animals, identified.clip(1e-6, 1))
     numbers = rng.multinomial(numbers, hidden / hidden.sum(axis=2, keepdims=True))
     says = np.full((found.shape[1], design.histories.occasions), hmm.UNKNOWN, np.int8)
-    never = hmm.Futures.of(says, *[np.arange(len(says))] * 2)
+    never = hmm.Futures.of(says, *[np.arange(len(says))] * 3)
     hmm.draw_unseen(life, never, numbers.reshape(found.shape), rng, hmm.Room.of(life, never), tally)
     return psi[:, 0]
