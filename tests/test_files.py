@@ -244,9 +244,20 @@ with staged_directory(sys.argv[1], finished={{"fit.nc": fit}} if {fitted} else {
 
 
 def test_text_in_a_workbook_stays_text(tmp_path):
-    ids = ["=1+1", "007", "#N/A", "Zoë 白", "1-2", "bell\x07", "_x0041_", None]
-    numbers = [1.5, -2, np.nan, np.inf, 0, 0, 0, 0]
-    table = pd.DataFrame({"=id": ids, "x": numbers, "n": pd.array([1, None] * 4), "ok": True})
+    ids = [
+        "=1+1",
+        "007",
+        "#N/A",
+        "Zoë 白",
+        "1-2",
+        "bell\x07",
+        "_x0041_",
+        "<r><b</r>",
+        "http://a.b",
+        None,
+    ]
+    numbers = [1.5, -2, np.nan, np.inf, *[0] * 6]
+    table = pd.DataFrame({"=id": ids, "x": numbers, "n": pd.array([1, None] * 5), "ok": True})
     write_workbook({"animals": table, "empty": table[:0]}, tmp_path / "t.xlsx")
     book = openpyxl.load_workbook(tmp_path / "t.xlsx")
     assert book.sheetnames == ["animals", "empty"]

@@ -7,7 +7,6 @@ import io
 import json
 import math
 import os
-import re
 import secrets
 import shutil
 import signal
@@ -18,6 +17,7 @@ import threading
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
+from numbers import Real
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Protocol
 
@@ -294,32 +294,22 @@ def write_csv(table: pd.DataFrame, path: PathLike) -> None:
 
 def write_workbook(tables: Mapping[str, pd.DataFrame], path: PathLike) -> None:
     """Write an Excel workbook atomically, with a sheet for each table. Text stays text."""
-    from openpyxl import Workbook
+    from xlsxwriter import Workbook
 
-    book = Workbook()
-    book.remove(book.worksheets[0])
-    for name, table in tables.items():
-        sheet = book.create_sheet(name)
-        sheet.freeze_panes = "A2"
-        for k, (title, column) in enumerate(table.items(), 1):
-            values = [str(title), *column.astype(object).where(column.notna(), None)]
-            for row, value in enumerate(values, 1):
-                if value is not None and value != "":
-                    _fill(sheet.cell(row, k), value)
-            width = max(len(str(value)) for value in values) + 2
-            sheet.column_dimensions[sheet.cell(1, k).column_letter].width = min(width, 40)
-    book.save(content := io.BytesIO())
+    with Workbook(content := io.BytesIO(), {"in_memory": True}) as book:
+        text = book.add_format({"quote_prefix": True})  # no formula or number, even once edited
+        for name, table in tables.items():
+            sheet = book.add_worksheet(name)
+            sheet.freeze_panes(1, 0)
+            for k, (title, column) in enumerate(table.items()):
+                values = [str(title), *column.astype(object).where(column.notna(), "")]
+                for row, value in enumerate(values):
+                    if isinstance(value, Real) and math.isfinite(value):
+                        sheet.write(row, k, value)
+                    elif value != "":
+                        sheet.write_string(row, k, str(value), text)
+                sheet.set_column(k, k, min(max(len(str(value)) for value in values) + 2, 40))
     write_bytes(content.getvalue(), path)
-
-
-def _fill(cell: Any, value: Any) -> None:
-    if isinstance(value, str) or value in (math.inf, -math.inf):
-        # The format's own escape, for what XML cannot hold and for text that looks like an escape.
-        awkward = r"[\x00-\x08\x0b-\x1f\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4}_)"
-        cell.value = re.sub(awkward, lambda found: f"_x{ord(found[0]):04X}_", str(value))
-        cell.data_type, cell.quotePrefix = "s", True  # no formula or number, even once edited
-    else:
-        cell.value = value
 
 
 def to_json(value: Any) -> str:

@@ -10,10 +10,11 @@ from resight.cli.modelling import (
     FIT_FILES,
     Out,
     fit_data,
+    saving,
     warn_of_leftovers,
     with_fitting_options,
-    write_fit,
     write_summary,
+    write_tables,
 )
 from resight.cli.reading import DataFiles, with_reading_options
 
@@ -37,10 +38,10 @@ def command(
     finished: dict[str, Any] = {}
     with staged_directory(out, replacing=FIT_FILES, finished=finished) as stage:
         fit = finished["fit.nc"] = fit_data(resight.read(data or [], **reading), seed, fitting)
-        with reporting(True) as reporter:
+        with reporting(True) as reporter, saving(fit, stage):
             reporter.stage("Saving")
             summary = fit.summary()
-            files = write_fit(fit, stage)
+            files = write_tables(fit, stage)
             write_summary(summary, stage)
     warn_of_leftovers(out, fit, files)
     warn_of_stale(out, ("projection.csv", "projection.json", "report.html"))

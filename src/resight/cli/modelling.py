@@ -1,6 +1,8 @@
 """What the commands that fit a model share: their options, and the files of a fit."""
 
-from contextlib import suppress
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -9,7 +11,6 @@ import typer
 from resight._core.errors import InputError
 from resight._core.files import to_json, write_csv, write_text, write_workbook
 from resight.cli.common import Options, warn_of_stale, with_options
-from resight.inference.idle import import_later
 
 if TYPE_CHECKING:
     from resight import Fit, Histories
@@ -67,7 +68,6 @@ def fit_data(histories: "Histories", seed: int | None, fitting: dict[str, Any]) 
     import resight
 
     share = _share(histories, *map(fitting.get, _SHARE))
-    import_later("h5netcdf")
     fit = resight.fit(histories, seed=seed, **{k: v for k, v in fitting.items() if k not in _SHARE})
     return fit.with_marked_share(**share) if share else fit
 
@@ -92,9 +92,17 @@ def _share(
     return share
 
 
-def write_fit(fit: "Fit", directory: Path, **sheets: Any) -> list[str]:
-    """Write the fit and its tables, and return the files' names. ``sheets`` join the workbook."""
-    fit.save(directory / "fit.nc")
+@contextmanager
+def saving(fit: "Fit", directory: Path) -> Iterator[None]:
+    """Save the fit on an idle core while the block runs, since compressing needs no Python."""
+    with ThreadPoolExecutor(1) as idle_core:
+        saved = idle_core.submit(fit.save, directory / "fit.nc")
+        yield
+    saved.result()
+
+
+def write_tables(fit: "Fit", directory: Path, **sheets: Any) -> list[str]:
+    """Return the names of the fit's files. ``sheets`` join the workbook."""
     tables = {}
     for name in _TABLES:
         with suppress(InputError):  # which says that the model has no such table

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -16,6 +17,7 @@ from resight.cli.common import Json, Seed, finish, warn_of_stale
 
 if TYPE_CHECKING:
     from resight import CalvingFit, Fit, Projection, VitalRates
+    from resight.viability.limits import PotentialRemoval
     from resight.viability.setup import ScenarioLike, Source
 
 _TABLES = (".csv", ".tsv", ".txt", ".xlsx")
@@ -143,6 +145,22 @@ def removal_rule(pbr: float | None, takes: float | None) -> dict[str, float]:
 
     rule = {} if pbr is None else {"recovery_factor": number("--pbr", pbr, 0.1, 1)}
     return rule | ({} if takes is None else {"takes": number("--takes", takes, 0, 10**8)})
+
+
+def pbr_of_fit(fit: Fit, rule: dict[str, Any]) -> PotentialRemoval:
+    """PBR needs only abundance, so a study that is too short to project still has one."""
+    from resight.viability.limits import pbr
+
+    group = "total" if "total" in fit.groups else "all"
+    draws = fit.idata["posterior"]["abundance"].sel(group=group).values[..., fit.histories.surveyed]
+    return replace(
+        pbr(draws[..., -1].ravel(), **rule),
+        occasion=fit.summary()["abundance"]["occasion"],
+        group=group,
+        includes_unmarked=group == "total",
+        converged=fit.diagnose().converged,
+        simulated=fit.histories.simulated,
+    )
 
 
 def write_projections(projections: Sequence[Projection], directory: Path) -> None:

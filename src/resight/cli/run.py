@@ -1,8 +1,6 @@
 """``resight run``: from records to a projection and a report."""
 
 import textwrap
-from concurrent.futures import ThreadPoolExecutor
-from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -18,25 +16,25 @@ from resight.cli.modelling import (
     LastAge,
     Out,
     fit_data,
+    saving,
     warn_of_leftovers,
     with_fitting_options,
-    write_fit,
     write_summary,
+    write_tables,
 )
 from resight.cli.project import (
     Pbr,
     Takes,
+    pbr_of_fit,
     project_scenarios,
     removal_rule,
     wants_calving,
     write_projections,
 )
 from resight.cli.reading import DataFiles, with_reading_options
-from resight.inference.idle import import_later
 
 if TYPE_CHECKING:
-    from resight import Fit, Histories, Projection
-    from resight.viability.limits import PotentialRemoval
+    from resight import Histories, Projection
 
 _PROJECTION_FILES = ("projection.csv", "projection.json")
 _SAMPLING = ("chains", "draws", "tune", "target_accept", "cores")
@@ -70,7 +68,6 @@ def command(
     if last_age is not None and not cycle:
         raise InputError("--last-age is for a life cycle. Add --scenario life-cycle.")
     rule = removal_rule(pbr, takes)
-    import_later("resight.report.page")
     names = [*FIT_FILES, *_PROJECTION_FILES, "report.html", *CALVING_FILES * cycle]
     finished: dict[str, Any] = {}
     with staged_directory(out, replacing=names, finished=finished) as stage:
@@ -90,14 +87,14 @@ def command(
         from resight.viability.display import side_by_side
 
         obstacle, summary, projections = why_not_projected(histories), fit.summary(), []
-        with reporting(True) as reporter:
+        with reporting(True) as reporter, saving(fit, stage):
             if not obstacle:
                 reporter.stage("Projecting")
                 projections = project_scenarios(
                     fit, scenario, calving=calving, seed=fit.seed, pbr=pbr, takes=takes
                 )
                 write_projections(projections, stage)
-            removal = _removal_alone(fit, rule) if rule and obstacle else None
+            removal = pbr_of_fit(fit, rule) if rule and obstacle else None
             summary["pbr"] = limit_of(projections, removal)
             summary["not_projected"] = obstacle
             summary["projections"] = [projection.summary() for projection in projections]
@@ -105,11 +102,8 @@ def command(
                 summary["calving"] = write_calving(calving, stage)
             write_summary(summary, stage)
             reporter.stage("Saving, and writing the report")
-            with ThreadPoolExecutor(1) as idle_core:
-                sheets = _sheets(projections, summary.get("calving", {}))
-                saving = idle_core.submit(write_fit, fit, stage, **sheets)
-                write_report(fit, stage / "report.html", projections=projections, pbr=removal)
-            files = saving.result()
+            files = write_tables(fit, stage, **_sheets(projections, summary.get("calving", {})))
+            write_report(fit, stage / "report.html", projections=projections, pbr=removal)
     warn_of_leftovers(out, fit, files, *_PROJECTION_FILES * (not projections))
     parts = [str(fit) if verbose else in_brief(fit, projections, removal)]
     if obstacle:
@@ -131,20 +125,6 @@ def _sheets(projections: list["Projection"], calving: dict[str, Any]) -> dict[st
     if projections:
         sheets["projection"] = pd.concat([projection.table() for projection in projections])
     return {name: table for name, table in sheets.items() if len(table)}
-
-
-def _removal_alone(fit: "Fit", rule: dict[str, Any]) -> "PotentialRemoval":
-    """PBR needs only abundance, so a study that is too short to project still has one."""
-    from resight.viability import pbr
-
-    group = "total" if "total" in fit.groups else "all"
-    draws = fit._draws("abundance", group)[:, fit.histories.surveyed][:, -1]
-    whose = {"occasion": fit.summary()["abundance"]["occasion"], "group": group}
-    marks: dict[str, Any] = {
-        "converged": fit.diagnose().converged,
-        "simulated": fit.histories.simulated,
-    }
-    return replace(pbr(draws, **rule), includes_unmarked=group == "total", **whose, **marks)
 
 
 def _require_life_cycle(histories: "Histories", model: str, last_age: int | None) -> None:

@@ -22,7 +22,6 @@ from resight.inference import (
     sample,
     sampler_settings,
 )
-from resight.inference.idle import import_later
 from resight.jollyseber import extending
 from resight.jollyseber.checks.chains import watched
 from resight.jollyseber.checks.diagnosis import near_augmentation, stored_diagnosis
@@ -207,7 +206,6 @@ def fit(
     accept = usual_accept(design) if target_accept is None else target_accept
     stored = 3 * histories.occasions * design.shapes.entry[1]
     plan = sampler_settings(seed, chains, draws, tune, accept, cores, values_per_draw=stored)
-    import_later("arviz_stats.base")
     with reporting(progress) as reporter:
         result = _Fitting(design, extended, plan, threshold, reporter).run(settings)
     announce(concern for concern in result.concerns if concern not in histories.concerns)

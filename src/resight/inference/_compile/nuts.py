@@ -13,7 +13,6 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
-from resight.inference import idle
 from resight.inference._compile import jit
 from resight.inference._compile.density import Density, Point
 
@@ -130,9 +129,7 @@ class Run:
 
         with ThreadPoolExecutor(self._cores) as pool:
             try:
-                running = pool.map(run, self._chains)
-                idle.import_wanted()
-                points, statistics, diverging = zip(*running, strict=True)
+                points, statistics, diverging = zip(*pool.map(run, self._chains), strict=True)
             finally:
                 stop.set()
         if np.sum(diverging) > tolerated:

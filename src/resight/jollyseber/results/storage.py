@@ -17,7 +17,9 @@ _NODES = ("posterior", "components", "discrepancy", "animals", "histories")
 # these powers of two, all far finer than the Monte Carlo error of anything made from them.
 _STEPS = {"raw": -8, "history": -6, "logit_detection": -10, "logit_survival": -10}
 _STEPS |= {"detection": -14, "survival": -16, "recruitment": -16}
-_ENTRY_BITS = 12  # shares can be tiny, so these are significant bits
+_STEPS |= {"visitor_detection": -10, "pooled_survival": -16}
+# These can be of any size, so they keep so many significant bits.
+_BITS = {"entry": 12, "visitor_ratio": 12, "freeman_tukey": 24, "absolute": 24}
 
 
 def rounded(tree: xr.DataTree) -> xr.DataTree:
@@ -26,8 +28,8 @@ def rounded(tree: xr.DataTree) -> xr.DataTree:
     for node in tree.subtree:
         for name, variable in node.data_vars.items():
             power: Any = _STEPS.get("raw" if str(name).endswith("_raw") else str(name))
-            if name == "entry":
-                power = np.frexp(variable.values)[1] - _ENTRY_BITS
+            if name in _BITS:
+                power = np.frexp(variable.values)[1] - _BITS[name]
             if power is not None and variable.dtype.kind == "f" and variable.ndim > 2:
                 steps = np.rint(np.ldexp(variable.values, -power))
                 node[str(name)] = variable.copy(data=np.ldexp(steps, power))
