@@ -3,6 +3,12 @@
 // history is a product of segments, each computed once for all animals. Components 1 to C are the
 // detection clusters, and component C + 1 holds the visitors.
 functions {
+  // The scale on which resight samples its SDs and the visitors' ratio.
+  real softplus_jacobian(real u, int power) {
+    real root = log1p_exp(3.5 * (1 + u)) / 7;
+    jacobian += log_inv_logit(3.5 * (1 + u)) + (power - 1) * log(root);
+    return root ^ power;
+  }
   // A cosine basis of effects that sum to zero. A random walk is independent in it too.
   matrix cosines(int n) {
     return sqrt(2.0 / n)
@@ -140,31 +146,32 @@ transformed data {
   vector[T - 2] walk = inv(2 - 2 * cos(pi() / (T - 1) * linspaced_vector(T - 2, 1, T - 2)));
 }
 parameters {
+  vector[9] positive;
   vector<lower=0, upper=1>[C - 1] stick;  // the square root of the share that each cluster leaves
   row_vector<lower=0, upper=1>[C] p_level;
-  real<lower=0> p_year_sd;
   vector[T - 1] p_year;
   real phi_overall;
-  real<lower=0> phi_cluster_sd;
-  real<lower=0> phi_year_sd;
   row_vector[C] phi_cluster;
   vector[T - 2] phi_year;
   real at_start;
-  real<lower=0> at_start_sd;
   row_vector[C] at_start_cluster;
-  real<lower=0> entry_year_sd;
-  real<lower=0> entry_walk_sd;
-  real<lower=0> entry_cluster_sd;
   vector[T - 2] entry_year;
   matrix[T - 1, C] entry_cluster;
   real<lower=0, upper=1> leave;
   real<lower=0, upper=1> back;
-  real<lower=0> visitor_ratio;
-  real<lower=0> visitor_sd;
   vector[T] visitor_year;
   vector<lower=0, upper=1>[2 * stays] visit;  // their detection, and their stay as a share of its cap
 }
 transformed parameters {
+  real p_year_sd = softplus_jacobian(positive[1], 1);
+  real phi_cluster_sd = softplus_jacobian(positive[2], 1);
+  real phi_year_sd = softplus_jacobian(positive[3], 1);
+  real at_start_sd = softplus_jacobian(positive[4], 1);
+  real entry_year_sd = softplus_jacobian(positive[5], 1);
+  real entry_walk_sd = softplus_jacobian(positive[6], 1);
+  real entry_cluster_sd = softplus_jacobian(positive[7], 1);
+  real visitor_ratio = softplus_jacobian(positive[8], 2);
+  real visitor_sd = softplus_jacobian(positive[9], 1);
   row_vector[K] leaves = append_col(rep_row_vector(leave, C), 0);
   matrix[T, K] p;
   matrix[T - 1, K] phi;
