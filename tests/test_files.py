@@ -6,6 +6,7 @@ import signal
 import stat
 import subprocess
 import sys
+import zipfile
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -14,7 +15,6 @@ import openpyxl
 import pandas as pd
 import platformdirs
 import pytest
-from openpyxl.utils.escape import unescape
 
 from resight import InputError
 from resight._core.files import staged_directory, to_json, write_csv, write_text, write_workbook
@@ -262,7 +262,11 @@ def test_text_in_a_workbook_stays_text(tmp_path):
     book = openpyxl.load_workbook(tmp_path / "t.xlsx")
     assert book.sheetnames == ["animals", "empty"]
     text, x, n, ok = book["animals"].columns
-    assert [cell.value and unescape(cell.value) for cell in text] == ["=id", *ids]
+    # The format's own escapes: openpyxl leaves that of a control character, and undoes the other.
+    ids[ids.index("bell\x07")] = "bell_x0007_"
+    assert [cell.value for cell in text] == ["=id", *ids]
+    with zipfile.ZipFile(tmp_path / "t.xlsx") as parts:
+        assert b">_x005F_x0041_<" in parts.read("xl/sharedStrings.xml")
     assert {cell.data_type for cell in text[:-1]} == {"s"}
     assert [cell.value for cell in x[1:5]] == [1.5, -2, None, "inf"]
     assert [cell.value for cell in n[1:3]] == [1, None]

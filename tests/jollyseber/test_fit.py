@@ -156,7 +156,7 @@ def test_sampling_goes_on_until_the_diagnosis_is_clean(plain, monkeypatch):
 
 
 def test_divergences_bring_smaller_steps(plain):
-    options = {"model": "time", "seed": 1, "chains": 2, "target_accept": 0.2}
+    options = {"model": "time", "seed": 1, "chains": 2, "target_accept": 0.02}
     fixed = quiet_fit(plain, **options, draws=100)
     assert fixed.diagnose().divergences > 2
     assert "may be biased" in said(fixed)

@@ -199,13 +199,14 @@ def assert_all_agree(case, shape):
 @given(
     seed=st.integers(0, 10**6),
     features=st.sets(st.sampled_from(FEATURES)),
-    occasions=st.integers(3, 6),
+    occasions=st.integers(3, 7),
     clusters=st.integers(1, 3),
     shape=st.sampled_from([1, 0.001, np.inf]),
 )
 def test_the_forward_algorithm_and_the_kernel_agree_with_enumeration(
     seed, features, occasions, clusters, shape
 ):
+    occasions -= occasions == 7 and any("site" in name for name in features)  # too many to list
     case = random_case(seed, features, occasions=occasions, clusters=clusters, spread=2)
     assert_all_agree(case, shape)
 

@@ -43,13 +43,22 @@ def test_released_models_have_the_released_density_and_gradient(name):
         **{name: value for name, value in options.items() if name.endswith("_covariates")},
     )
     density = density_of(design)
-    # The release sampled a covariate's effect under the name that results give it.
-    shapes = {key.replace("_effect_raw", "_effect"): s for key, s in density.parameters.items()}
+    # The release sampled a covariate's effect under the name that results give it, and SDs as logs.
+    shapes = {
+        key.replace("_effect_raw", "_effect").replace("_softplus__", "_log__"): shape
+        for key, shape in density.parameters.items()
+    }
     assert shapes == {key: np.shape(value) for key, value in stored["point"].items()}
     point, expected = (
         np.concatenate([np.ravel(stored[part][key]) for key in shapes])
         for part in ("point", "gradient")
     )
+    sds = np.concatenate(
+        [np.full(s, "_softplus__" in k).ravel() for k, s in density.parameters.items()]
+    )
+    scaled = 7 * np.exp(point[sds])
+    point[sds], slopes = 2 / 7 * np.log(np.expm1(scaled)) - 1, 2 / 7 * scaled / -np.expm1(-scaled)
     value, gradient = density.evaluate(point)
-    assert value == pytest.approx(stored["value"], **EXACT)
+    gradient[sds] = gradient[sds] * slopes + 1 - scaled / np.expm1(scaled)
+    assert value + np.log(slopes).sum() == pytest.approx(stored["value"], **EXACT)
     assert gradient == pytest.approx(expected, **EXACT)

@@ -5,7 +5,7 @@ import pytest
 from scipy.special import logit, softmax
 
 import resight as rs
-from resight.jollyseber.latent import clusters, residents
+from resight.jollyseber.latent import clusters, residents, states
 from resight.jollyseber.latent.census import take_census
 from tests.jollyseber.cases import Case, random_case
 from tests.jollyseber.reference import every_partition
@@ -98,3 +98,13 @@ def test_membership_ignores_how_draws_number_their_clusters():
     shares = np.array([one, one[:, ::-1], one[:, [1, 2, 0]]])
     found = clusters.membership(shares, np.ones(4), np.array([0, 0, 1, 1]))
     np.testing.assert_allclose(found, [[0.9, 0.1], [0.8, 0.2], [0.1, 0.9], [0, 1]], atol=1e-6)
+
+
+def test_compressing_many_histories_keeps_their_similarity(example_fit):
+    rates = example_fit._some(200)
+    shares = states.mixtures_of(rates).kinds[..., : example_fit.model.clusters].astype("f4")
+    shares /= shares.sum(axis=2, keepdims=True)
+    whole = np.hstack(shares) / np.float32(np.sqrt(len(shares)))
+    few = clusters._compressed(whole)
+    assert few.shape[1] < len(few) / 3
+    np.testing.assert_allclose(few @ few.T, whole @ whole.T, atol=0.01)

@@ -46,8 +46,9 @@ def lives_as_numbers(world, record):
 
 
 @each_mix()
-def test_lives_of_identified_animals_follow_their_joint_distribution(features, monkeypatch):
-    case, together = random_case(0, features), hmm.draw_states
+@pytest.mark.parametrize("seed", range(2))
+def test_lives_of_identified_animals_follow_their_joint_distribution(features, seed, monkeypatch):
+    case, together = random_case(seed, features), hmm.draw_states
     expected = np.array([lives_as_numbers(case.world, record) for record in case.records])
     found, rates, rng = np.zeros_like(expected), case.rates(AT_ONCE), np.random.default_rng(0)
 

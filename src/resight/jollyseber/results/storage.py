@@ -19,7 +19,7 @@ _STEPS = {"raw": -8, "history": -6, "logit_detection": -10, "logit_survival": -1
 _STEPS |= {"detection": -14, "survival": -16, "recruitment": -16}
 _STEPS |= {"visitor_detection": -10, "pooled_survival": -16}
 # These can be of any size, so they keep so many significant bits.
-_BITS = {"entry": 12, "visitor_ratio": 12, "freeman_tukey": 24, "absolute": 24}
+_BITS = {"entry": 12, "freeman_tukey": 24, "absolute": 24}
 
 
 def rounded(tree: xr.DataTree) -> xr.DataTree:
