@@ -152,9 +152,9 @@ def pbr_of_fit(fit: Fit, rule: dict[str, Any]) -> PotentialRemoval:
     from resight.viability.limits import pbr
 
     group = "total" if "total" in fit.groups else "all"
-    draws = fit.idata["posterior"]["abundance"].sel(group=group).values[..., fit.histories.surveyed]
+    draws = fit.idata["posterior"].dataset["abundance"].sel(group=group)
     return replace(
-        pbr(draws[..., -1].ravel(), **rule),
+        pbr(draws.values[..., fit.histories.surveyed][..., -1].ravel(), **rule),
         occasion=fit.summary()["abundance"]["occasion"],
         group=group,
         includes_unmarked=group == "total",

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.special import ndtri
 
 from resight._core.concerns import NOT_CONVERGED, Concern
 
@@ -86,10 +87,14 @@ def measure(quantities: Mapping[str, NDArray[Any]], diverging: NDArray[np.bool_]
 
     chains = len(diverging)
     series = {name: v.reshape(chains, -1) for name, v in quantities.items() if np.ptp(v) > 0}
-    stacked = np.array(list(series.values()), float) if series else np.zeros((1, chains, 4))
+    stacked = np.array(list(series.values()), float) if series else np.zeros((1, chains, 8))
+    half = stacked.shape[2] // 2
+    split = np.hstack([stacked[..., :half], stacked[..., -half:]])
+    bulk, tails = map(_scores, (split, abs(split - np.median(split, (1, 2), keepdims=True))))
     with warnings.catch_warnings(action="ignore"):
-        rhat = np.nan_to_num(array_stats.rhat(stacked), nan=np.inf, posinf=np.inf)
-        ess = np.nan_to_num(array_stats.ess(stacked, method="bulk"))
+        rhat = np.fmax(*(array_stats.rhat(scores, method="identity") for scores in (bulk, tails)))
+        rhat = np.nan_to_num(rhat, nan=np.inf, posinf=np.inf)
+        ess = np.nan_to_num(array_stats.ess(bulk, method="identity"))
     names = list(series) or ["every quantity"]
     return Convergence(
         rhat=float(min(rhat.max(), 999)),
@@ -99,3 +104,13 @@ def measure(quantities: Mapping[str, NDArray[Any]], diverging: NDArray[np.bool_]
         divergences=int(diverging.sum()),
         transitions=diverging.size,
     )
+
+
+def _scores(quantities: NDArray[Any]) -> NDArray[np.float64]:
+    """Each one's ranks as normal scores (Vehtari et al. 2021). ArviZ is slow at this."""
+    scores, size = np.empty_like(quantities), quantities[0].size
+    of_rank = ndtri((np.arange(2 * size + 1) / 2 - 3 / 8).clip(0) / (size + 1 / 4))  # by halves
+    for own, draws in zip(scores, quantities, strict=True):
+        _, which, ties = np.unique(draws, return_inverse=True, return_counts=True)
+        own[:] = of_rank[2 * np.cumsum(ties) - ties + 1][which]
+    return scores
