@@ -19,7 +19,7 @@ from resight.jollyseber.design.design import Design
 from resight.jollyseber.design.inputs import coords_of
 from resight.jollyseber.ordering import untransformed
 
-_BOLD_ACCEPT = 0.85
+_BOLD_ACCEPT = 0.9  # at 0.85, half the fits of some 800 animals diverge and start again
 _MANY_ANIMALS = 1000
 # Chains start about these values, on the unconstrained scale: near the model without stays, time
 # away or short-lived clusters. Each can imitate the others, and a chain that begins with all three

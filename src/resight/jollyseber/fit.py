@@ -173,7 +173,7 @@ def fit(
     chains, draws, tune, target_accept
         Settings of the NUTS sampler. By default each chain tunes for 400 steps and draws 1,000,
         then goes on to at most 4,000 until the diagnosis is clean, and keeps 1,000 evenly spaced.
-        Giving ``draws`` fixes the length. ``target_accept`` is 0.95, or 0.85 for a yearly model
+        Giving ``draws`` fixes the length. ``target_accept`` is 0.95, or 0.9 for a yearly model
         with clusters and under 1,000 animals, and rises if transitions diverge.
     cores
         How many chains run at once; by default as many as there are cores.
