@@ -237,12 +237,10 @@ def _signals_deferred() -> Any:
 
 def write_bytes(data: bytes | memoryview, path: PathLike) -> None:
     """Write atomically. Libraries that write to memory first cannot trip over a full disk."""
-    if isinstance(data, memoryview):
-        # Python 3.12 can crash when it collects a traceback that holds a view of a BytesIO.
-        with data as view:
-            data = view.tobytes()
-    with atomic_path(path) as temporary:
-        temporary.write_bytes(data)
+    # Python 3.12 can crash when it collects a traceback that holds an open view of a BytesIO.
+    view = data if isinstance(data, memoryview) else memoryview(data)
+    with view, atomic_path(path) as temporary, temporary.open("wb") as file:
+        file.write(view)  # Path.write_bytes would open another
 
 
 def write_text(text: str, path: PathLike) -> None:

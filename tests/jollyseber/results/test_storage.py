@@ -172,7 +172,7 @@ def test_fits_that_stored_prose_are_judged_afresh(version, codes):
 
 def test_rounding_for_the_file_moves_no_estimate(tmp_path):
     whole = rs.load(FOLDER / "fit-format-2.nc")
-    fit = finished(whole.idata)
+    fit = finished(whole.idata.copy(deep=True))
     assert not fit.idata["components"].equals(whole.idata["components"])
     for name in ("rates", "averages"):
         found, exact = (getattr(one, name)()["median"] for one in (fit, whole))

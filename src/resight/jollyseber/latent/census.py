@@ -71,15 +71,15 @@ def take_census(
         return by_group, by_draw, sums
 
     parts = rates.parts(max(len(design.unique.option) * (clusters + 1), 4 * len(history)) // 2)
-    kept, table = [], dict[str, Any]()
+    by_group, by_draw, table = (dict[str, Any]() for _ in range(3))
     with ThreadPoolExecutor(cores) as pool:
-        for *found, sums in pool.map(count, parts, rng.spawn(len(parts))):
-            kept.append(found)
+        for k, (*found, sums) in enumerate(pool.map(count, parts, rng.spawn(len(parts)))):
+            for whole, part in zip((by_group, by_draw), found, strict=True):
+                for name, values in part.items():  # to join them at the end would double the memory
+                    if not k:
+                        whole[name] = np.empty((len(rates), *values.shape[1:]), values.dtype)
+                    whole[name][k * len(parts[0]) :][: len(values)] = values
             table = {name: table.get(name, 0) + values for name, values in sums.items()}
-    by_group, by_draw = (
-        {name: np.concatenate([part.pop(name) for part in parts]) for name in list(parts[0])}
-        for parts in zip(*kept, strict=True)
-    )
     table = {name: (values / len(rates)).clip(0, 1).round(12) for name, values in table.items()}
     groups = tuple(_members(rates[:1], clustering.threshold))
     return Census(groups, by_group, by_draw, table, clustering)

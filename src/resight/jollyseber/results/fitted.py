@@ -355,7 +355,8 @@ class Fit(Judged):
 
 def finished(tree: xr.DataTree) -> Fit:
     """A new fit as it will be saved: rounded, and with its diagnosis for other programs to read."""
-    fit = Fit(storage.rounded(tree))
+    storage.round_draws(tree)
+    fit = Fit(tree)
     found = fit.diagnose()._flags() | summarised(fit.concerns)
     fit._settings["diagnosis"] |= found
     fit.idata.attrs["resight"] = json.dumps(fit._settings)

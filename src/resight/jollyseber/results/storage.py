@@ -22,18 +22,17 @@ _STEPS |= {"visitor_detection": -10, "pooled_survival": -16}
 _BITS = {"entry": 12, "freeman_tukey": 24, "absolute": 24}
 
 
-def rounded(tree: xr.DataTree) -> xr.DataTree:
-    """The draws as they are kept, in memory as on disk, so that saving changes no result."""
-    tree = tree.copy()
+def round_draws(tree: xr.DataTree) -> None:
+    """Round them in memory, and not only on disk, so that saving changes no result."""
     for node in tree.subtree:
         for name, variable in node.data_vars.items():
+            values = variable.values
             power: Any = _STEPS.get("raw" if str(name).endswith("_raw") else str(name))
             if name in _BITS:
-                power = np.frexp(variable.values)[1] - _BITS[name]
-            if power is not None and variable.dtype.kind == "f" and variable.ndim > 2:
-                steps = np.rint(np.ldexp(variable.values, -power))
-                node[str(name)] = variable.copy(data=np.ldexp(steps, power))
-    return tree
+                power = np.frexp(values)[1] - _BITS[name]
+            if power is not None and values.dtype.kind == "f" and values.ndim > 2:
+                np.rint(np.ldexp(values, -power, values), values)
+                np.ldexp(values, power, values)
 
 
 def read_tree(path: PathLike) -> xr.DataTree:
