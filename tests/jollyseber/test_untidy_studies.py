@@ -283,11 +283,11 @@ def test_one_and_two_occasions_give_what_they_can(years, tmp_path):
     study = plain_study(animals=120, years=years, detection=0.8, surveys=6)
     with pytest.raises(rs.InputError, match="give --model robust"):
         rs.fit(study.histories)
-    fit = quiet_fit(study.histories, model=preset("robust"), **SHORT)
+    # One occasion cannot rule out elusive animals, so the far tail is too long for a short run.
+    fit = quiet_fit(study.histories, model=preset("robust"), seed=1)
     fit = assert_saved_whole(fit.with_marked_share(marked=9, unmarked=3), tmp_path)
     summary = json.loads(to_json(fit.summary()))
     assert_near(fit.abundance("all"), study.truth["abundance"].to_numpy(), share=0.2)
-    # One occasion cannot rule out elusive animals, so the far tail is too long for a short run.
     assert (fit.abundance("all")["upper75"] < 180).all()
     assert not fit.diagnose().weakly_identified
     assert (summary["visitors"], summary["time_away"]) == (None, None)
