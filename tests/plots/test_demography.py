@@ -23,7 +23,7 @@ def legend(ax):
 @pytest.mark.parametrize(("plot", "name"), [(plots.survivorship, "lx"), (plots.mortality, "qx")])
 def test_tables_and_fits_share_the_given_axes(plot, name):
     table, fit = demography.life_table(FILES["female"]), demography.fit_siler(FILES["female"])
-    ax = plt.subplot()
+    ax = plt.figure().add_subplot()
     assert plot({"Counted": table, "$x_1$": fit}, ax=ax) is ax
     for line, result in zip(ax.lines, (table, fit), strict=True):
         assert np.array_equal(line.get_ydata(), getattr(result, name))
@@ -101,6 +101,6 @@ def test_what_cannot_be_drawn_is_refused():
     with pytest.raises(InputError, match="Choose from 7, 9"):
         plots.growth_contours(demography.growth_grid(), first_birth=8)
     with pytest.raises(InputError, match="must hold 3 axes"):
-        plots.growth_contours(demography.growth_grid(), first_birth=9, ax=plt.subplot())
+        plots.growth_contours(demography.growth_grid(), first_birth=9, ax=plt.figure().add_subplot())
     with pytest.raises(InputError, match="Give a life table"):
         plots.mortality([0.1, 0.2])

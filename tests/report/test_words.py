@@ -150,7 +150,8 @@ def test_several_fits_are_compared(example_fit, tmp_path):
 
 def test_risk_is_that_of_the_first_scenario(example_fit):
     assert opening(example_fit)["risk"].headline == "Not projected"
-    risk = rs.project(example_fit.vital_rates(group="resident"), years=5, runs=1000, seed=1)
+    # No share of 999 runs lies halfway between two percents, where it could be rounded either way.
+    risk = rs.project(example_fit.vital_rates(group="resident"), years=5, runs=999, seed=1)
     falls = (risk.trajectories[:, -1] < risk.trajectories[:, 0]).mean()
     answer = opening(example_fit, [risk])["risk"]
     assert answer.headline == f"{falls:.0%} chance of decline in 5 years"
