@@ -1,4 +1,6 @@
 import json
+import subprocess
+import sys
 
 import numpy as np
 import pandas as pd
@@ -109,3 +111,26 @@ def test_options_give_the_same_fit_as_in_python(tmp_path, capsys):
     assert list(summary["groups"]) == ["all", "resident", "transient", "female", "male"]
     expected = quiet_fit(rs.read(tmp_path / "data.csv", **reading), by_group=True, **options)
     assert rs.load(tmp_path / "out").idata["posterior"].identical(expected.idata["posterior"])
+
+
+_SAVING = """
+import sys, threading, resight
+from pathlib import Path
+from resight.cli.modelling import saving
+
+def watch(event, details):
+    if event == "import" and threading.current_thread() is not threading.main_thread():
+        asked.add(details[0])
+
+fit, asked = resight.fit(resight.example().histories, draws=10, tune=20, progress=False), set()
+sys.addaudithook(watch)
+with saving(fit, Path(sys.argv[1])):
+    pass
+print(*asked & sys.modules.keys())
+"""
+
+
+def test_the_thread_that_saves_imports_nothing_that_another_could_find_half_made(tmp_path):
+    command = [sys.executable, "-W", "ignore", "-c", _SAVING, tmp_path]
+    assert subprocess.check_output(command, text=True).split() == []
+    assert rs.load(tmp_path).histories.animals == 229

@@ -101,6 +101,8 @@ def test_what_cannot_be_drawn_is_refused():
     with pytest.raises(InputError, match="Choose from 7, 9"):
         plots.growth_contours(demography.growth_grid(), first_birth=8)
     with pytest.raises(InputError, match="must hold 3 axes"):
-        plots.growth_contours(demography.growth_grid(), first_birth=9, ax=plt.figure().add_subplot())
+        plots.growth_contours(
+            demography.growth_grid(), first_birth=9, ax=plt.figure().add_subplot()
+        )
     with pytest.raises(InputError, match="Give a life table"):
         plots.mortality([0.1, 0.2])

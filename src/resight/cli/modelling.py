@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from resight._core.errors import InputError
-from resight._core.files import to_json, write_csv, write_text, write_workbook
+from resight._core.files import to_json, write_csv, write_text, write_tree, write_workbook
 from resight.cli.common import Options, warn_of_stale, with_options
 
 if TYPE_CHECKING:
@@ -95,6 +95,8 @@ def _share(
 @contextmanager
 def saving(fit: "Fit", directory: Path) -> Iterator[None]:
     """Save the fit on an idle core while the block runs, since compressing needs no Python."""
+    # Saving first imports dask, if there is one, and SciPy fails if it finds that half imported.
+    write_tree(type(fit.idata)(fit.idata["animals"].dataset.isel(animal=[0])), directory / "fit.nc")
     with ThreadPoolExecutor(1) as idle_core:
         saved = idle_core.submit(fit.save, directory / "fit.nc")
         yield
