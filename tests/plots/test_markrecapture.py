@@ -16,7 +16,7 @@ from resight._core.concerns import Concern
 from resight.plots import style
 from resight.plots.membership import _blended
 from resight.plots.occasions import Occasions
-from tests.plots.fits import NAMES, SEASONS, altered, awkward, busy, sparse, with_concerns
+from tests.plots.fits import NAMES, SEASONS, altered, awkward, quick_fit, sparse, with_concerns
 
 OF_FITS = [
     plots.abundance,
@@ -122,7 +122,8 @@ def test_the_total_joins_the_default_groups(example_fit):
 
 
 def test_histories_are_in_the_groups_of_the_table_of_animals():
-    ax, animals = plots.capture_histories(busy()), busy().animals()
+    fit = quick_fit(rs.simulate(seed=1, years=12, visitors=20, detection=0.5).histories)
+    ax, animals = plots.capture_histories(fit), fit.animals()
     cells, strip = (np.asarray(each.images[0].get_array()) for each in (ax, ax.child_axes[0]))
     animals["p_transient"] = 1 - animals["p_resident"] - animals["p_visitor"]
     colours, start = {"resident": style.VERMILION, "transient": style.GREEN}, 0

@@ -23,7 +23,7 @@ def histories():
 
 @pytest.mark.filterwarnings("ignore::resight.ConvergenceWarning")
 def test_animals_that_had_lived_raise_survival(histories, tmp_path):
-    lost = [name for name, last in zip(histories.ids, histories.last, strict=True) if last < 2]
+    lost = [name for name, last in zip(histories.ids, histories.last, strict=True) if last < 4]
     scenarios = {"observed": histories, "lived": histories.edit(survived=lost)}
     fits = resight.refit(scenarios, seed=1, workers=1, directory=tmp_path, **SAMPLING)
     assert list(fits) == list(scenarios)
